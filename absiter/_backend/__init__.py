@@ -1,0 +1,26 @@
+"""The vector and matrix operations that every method is written in."""
+
+from typing import Any
+
+import numpy as np
+
+from .reference import Backend, Product
+
+__all__ = ["Backend", "Product", "select_backend"]
+
+# Below both sizes a solve is over before Numba has been imported.
+_COMPILED_LENGTH = 10_000
+_COMPILED_ENTRIES = 500_000
+
+
+def select_backend(dtype: np.dtype[Any], shape: tuple[int, int], entries: int = 0) -> Backend:
+    """Choose by size alone, so that the same call always rounds in the same way."""
+    if min(shape) > 0 and (max(shape) >= _COMPILED_LENGTH or entries >= _COMPILED_ENTRIES):
+        from .compiled import JIT_ENABLED, CompiledBackend
+
+        if JIT_ENABLED:
+            return CompiledBackend(dtype)
+    backend = Backend(dtype)
+    if min(shape) == 0:
+        backend.allow_empty()
+    return backend

@@ -1,0 +1,72 @@
+"""The Numba backend: fused kernels, shared among threads where the work is large enough."""
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, Scalar, Sparse, Vector
+from . import vector_kernels
+from .compiled_product import CompiledProduct
+from .jit import JIT_ENABLED
+from .reference import Backend, Product
+from .team import BLOCK, team
+
+__all__ = ["JIT_ENABLED", "CompiledBackend"]
+
+
+class CompiledBackend(Backend):
+    """The operations of `Backend`, each in one pass over memory."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        super().__init__(dtype)
+        self._cast = dtype.type
+        self._zero = dtype.type(0)
+        self._real_zero = self._zero.real
+
+    def _sum(self, kernel: Any, zero: Scalar, size: int, vectors: int, *args: Any) -> Scalar:
+        """Run a kernel that reads so many vectors, and add up its blocks in double precision."""
+        sums = np.empty(-(-size // BLOCK), self.wide if zero is self._zero else np.float64)
+        team.run(kernel, size, size * vectors, sums, zero, *args)
+        return np.add.reduce(sums).item()
+
+    def dot(self, x: Vector, y: Vector) -> Scalar:
+        return self._sum(vector_kernels.dot, self._zero, x.size, 2, x, y)
+
+    def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
+        team.run(vector_kernels.scale, x.size, 2 * x.size, self._cast(a), x, out)
+
+    def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
+        CompiledBackend.axpby_square(self, a, x, 1, y)
+
+    def axpby(self, a: Scalar, x: Vector, b: Scalar, y: Vector) -> None:
+        CompiledBackend.axpby_square(self, a, x, b, y)
+
+    def axpby_square(self, a: Scalar, x: Vector, b: Scalar, y: Vector) -> float:
+        a, b = self._cast(a), self._cast(b)
+        return self._sum(vector_kernels.axpby, self._real_zero, x.size, 2, a, x, b, y)
+
+    def advance(self, alpha: Scalar, p: Vector, q: Vector, x: Vector, r: Vector) -> float:
+        if x.size != r.size:
+            CompiledBackend.axpby_square(self, alpha, p, 1, x)
+            return CompiledBackend.axpby_square(self, -alpha, q, 1, r)
+        alpha = self._cast(alpha)
+        return self._sum(vector_kernels.advance, self._real_zero, x.size, 4, alpha, p, q, x, r)
+
+    def dots(self, V: Array, w: Vector) -> Array:
+        return CompiledBackend.dots_pair(self, V, w, w)[0]  # reading V is the whole cost
+
+    def dots_pair(self, V: Array, w: Vector, u: Vector) -> tuple[Array, Array]:
+        sums = np.empty((-(-w.size // BLOCK), 2, len(V)), self.wide)
+        team.run(vector_kernels.dots_pair, w.size, V.size + w.size, sums, self._zero, V, w, u)
+        with_w, with_u = np.add.reduce(sums)
+        return with_w, with_u
+
+    def combine(self, c: Array, V: Array, y: Vector) -> None:
+        CompiledBackend.combine_square(self, c, V, y)
+
+    def combine_square(self, c: Array, V: Array, y: Vector) -> float:
+        c = np.ascontiguousarray(c, self.dtype)
+        return self._sum(vector_kernels.combine, self._real_zero, y.size, len(V) + 1, c, V, y)
+
+    def sparse_product(self, A: Sparse) -> Product:
+        return CompiledProduct(self, A.tocsr())

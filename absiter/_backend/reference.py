@@ -1,0 +1,146 @@
+"""The NumPy backend: the definition of each operation, and the one used for small problems."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import get_blas_funcs
+
+from .._types import Array, Scalar, Sparse, Vector
+
+
+class Backend:
+    """Operations on contiguous vectors of one dtype. A window holds one vector a row."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self.dtype = dtype
+        self.wide = np.result_type(dtype, np.float64)
+        info = np.finfo(dtype)
+        self.eps = float(info.eps)
+        self.negligible = self.eps**0.75  # the share that rounding can leave of a cancelled vector
+        self._least_square = float(info.tiny) / self.eps
+        # On short vectors, level-1 BLAS has a third of the call overhead of a NumPy expression.
+        self._dot, self._axpy, self._scal = get_blas_funcs(("dotc", "axpy", "scal"), dtype=dtype)
+
+    def allow_empty(self) -> None:
+        """Accept vectors of length zero, which SciPy's BLAS wrappers refuse."""
+        dot, axpy, scal = self._dot, self._axpy, self._scal
+        self._dot = lambda x, y: dot(x, y) if x.size else 0.0
+        self._axpy = lambda x, y, n, a: axpy(x, y, n, a) if n else y
+        self._scal = lambda a, x: scal(a, x) if x.size else x
+
+    def dot(self, x: Vector, y: Vector) -> Scalar:
+        """Return xᴴy."""
+        return self._dot(x, y)
+
+    def largest(self, x: Array) -> float:
+        """Return max |xᵢ|."""
+        return float(np.abs(x).max(initial=0.0))
+
+    def norm(self, x: Vector) -> float:
+        """Return ‖x‖, free of overflow and underflow."""
+        return self.root(self.dot(x, x).real, x)
+
+    def root(self, square: float, x: Vector) -> float:
+        """Return ‖x‖ from a computed ‖x‖², measuring again if that left the range of the dtype."""
+        if self._least_square < square < math.inf:
+            return math.sqrt(square)
+        largest = self.largest(x)
+        if not 0 < largest < math.inf:
+            return largest
+        unit = (np.abs(x) / largest).astype(self.dtype)
+        return largest * math.sqrt(self.dot(unit, unit).real)
+
+    def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
+        """Set out = a x."""
+        np.multiply(x, a, out)
+
+    def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
+        """Set y = a x + y."""
+        self._axpy(x, y, x.size, a)
+
+    def axpby(self, a: Scalar, x: Vector, b: Scalar, y: Vector) -> None:
+        """Set y = a x + b y."""
+        self._axpy(x, self._scal(b, y), x.size, a)
+
+    def axpby_square(self, a: Scalar, x: Vector, b: Scalar, y: Vector) -> float:
+        """Set y = a x + b y and return ‖y‖²."""
+        self._axpy(x, y if b == 1 else self._scal(b, y), x.size, a)
+        return self._dot(y, y).real
+
+    def advance(self, alpha: Scalar, p: Vector, q: Vector, x: Vector, r: Vector) -> float:
+        """Set x = x + α p, then r = r − α q, and return ‖r‖². p may be r itself."""
+        self._axpy(p, x, p.size, alpha)
+        self._axpy(q, r, q.size, -alpha)
+        return self._dot(r, r).real
+
+    def dots(self, V: Array, w: Vector) -> Array:
+        """Return vⱼᴴw for each row of V."""
+        return V.dot(w) if self.dtype.kind == "f" else V.dot(w.conj()).conj()
+
+    def dots_pair(self, V: Array, w: Vector, u: Vector) -> tuple[Array, Array]:
+        """Return vⱼᴴw and vⱼᴴu for each row of V."""
+        return Backend.dots(self, V, w), Backend.dots(self, V, u)
+
+    def combine(self, c: Array, V: Array, y: Vector) -> None:
+        """Set y = y + Σ cⱼvⱼ."""
+        y += c.astype(self.dtype, copy=False).dot(V)
+
+    def combine_square(self, c: Array, V: Array, y: Vector) -> float:
+        """Set y = y + Σ cⱼvⱼ and return ‖y‖²."""
+        self.combine(c, V, y)
+        return self._dot(y, y).real
+
+    def sparse_product(self, A: Sparse) -> "Product":
+        """Prepare to multiply by a sparse matrix."""
+        return _MatrixProduct(self, A)
+
+    def dense_product(self, A: Array) -> "Product":
+        """Prepare to multiply by a dense matrix."""
+        return _MatrixProduct(self, A)
+
+
+class Product:
+    """Multiplication by A, given as a function, and the fused operations that contain it."""
+
+    def __init__(self, backend: Backend, multiply: Callable[[Vector], Array]) -> None:
+        self.backend = backend
+        self._multiply = multiply
+
+    def apply(self, x: Vector, out: Vector) -> None:
+        """Set out = A x."""
+        out[:] = self._multiply(x)
+
+    def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
+        """Set out = A x and return wᴴout."""
+        self.apply(x, out)
+        return self.backend.dot(w, out)
+
+    def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:
+        """Set out = b − gain·A x and return ‖out‖²."""
+        self.apply(x, out)
+        return self.backend.axpby_square(1.0, b, -gain, out)
+
+
+class _MatrixProduct(Product):
+    """Multiplication by a stored matrix, whose residual is always formed in double precision."""
+
+    _WIDENED_ENTRIES = 2**20  # of a dense single-precision matrix, at one time
+
+    def __init__(self, backend: Backend, A: Array | Sparse) -> None:
+        self._A = A.astype(backend.dtype, copy=False)
+        super().__init__(backend, self._A.__matmul__)
+
+    def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:
+        backend, A = self.backend, self._A
+        if backend.dtype == backend.wide:
+            return super().residual(b, gain, x, out)
+        x = x.astype(backend.wide)
+        if isinstance(A, np.ndarray):
+            height = 1 + self._WIDENED_ENTRIES // x.size
+            Ax = np.concatenate([A[i : i + height] @ x for i in range(0, b.size, height)])
+        else:
+            Ax = A @ x
+        out[:] = b - gain * Ax
+        return backend.dot(out, out).real

@@ -1,0 +1,132 @@
+"""A team of threads that shares out the blocks of a kernel.
+
+The kernels are serial and release the GIL; each member calls the same one and takes blocks until
+none is left. Numba's own thread pools are avoided because one of them kills a forked child and
+another aborts under concurrent callers. Sums are kept block by block, so a result does not depend
+on who took which block, nor on the number of threads.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from queue import SimpleQueue
+from typing import Any
+
+import numba
+import numpy as np
+
+from .._types import Array
+from .jit import Kernel, fetch_add, give_way, load
+
+BLOCK = 2048  # entries: two blocks of doubles stay in the level-1 cache
+_WORK_PER_MEMBER = 40_000  # entries read; a thread with less to do costs more than it saves
+_MOST_MEMBERS = 16  # the kernels are bound by memory traffic long before this
+_SPINS = 50_000  # about 20 ms; a helper that sleeps is apt to wake on the caller's own core
+
+# A job's board. Each member's ticket counter follows, on a cache line of its own.
+_SIZE, _BLOCK, _MEMBERS, _JOB, _DONE = range(5)
+_LINE = 8
+
+Seat = tuple[Array, Array, int]  # the job's board, the team's bell, and the member's number
+
+
+@numba.njit(nogil=True, error_model="numpy")
+def blocks(seat: Seat) -> Iterator[tuple[int, Any, Any]]:
+    """Yield (number, start, stop) for each block that this member wins.
+
+    A member starts on its own stretch, which is in its cache from the last kernel, and then helps
+    the others. The bounds are unsigned, which spares every index a test for negative values.
+    """
+    board, bell, member = seat
+    size, length, members = board[_SIZE], board[_BLOCK], board[_MEMBERS]
+    count = (size + length - 1) // length
+    if member == 0:
+        fetch_add(bell, 0, 1)
+    done = 0
+    for turn in range(members):
+        owner = (member + turn) % members
+        first, last = count * owner // members, count * (owner + 1) // members
+        while True:
+            block = first + fetch_add(board, _LINE * (owner + 1), 1)
+            if block >= last:
+                break
+            start = block * length
+            stop = start + length if block < count - 1 else size
+            yield block, np.uint64(start), np.uint64(stop)
+            done += 1
+    fetch_add(board, _DONE, done)
+    # The caller waits for the last block. A helper waits for the next job to ring, and so asks for
+    # the GIL just when the caller has let go of it.
+    for _ in range(_SPINS):
+        if load(board, _DONE) == count if member == 0 else load(bell, 0) > board[_JOB]:
+            break
+        give_way()
+
+
+def _thread_limit() -> int:
+    for name in ("ABSITER_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        value = os.environ.get(name, "").split(",")[0].strip()
+        if value.isdigit() and int(value) > 0:
+            return int(value)
+    return min(numba.config.NUMBA_DEFAULT_NUM_THREADS, _MOST_MEMBERS)
+
+
+class _Team:
+    """The helper threads of this process. One caller has them at a time; the others work alone."""
+
+    def __init__(self) -> None:
+        self.limit = _thread_limit()
+        self.disband()
+
+    def disband(self) -> None:
+        """Forget the helpers, as a forked child must: it has inherited none of them."""
+        self._inboxes: list[SimpleQueue[tuple[Kernel, tuple[Any, ...]]]] = []
+        self._busy = threading.Lock()
+        self._bell = np.zeros(_LINE, np.int64)
+        self._met: set[Kernel] = set()
+
+    def run(self, kernel: Kernel, size: int, work: int, *args: Any, block: int = BLOCK) -> None:
+        """Call ``kernel(seat, *args)`` on the blocks of ``range(size)``; it reads `work` values."""
+        members = min(self.limit, work // _WORK_PER_MEMBER)
+        if members < 2 or kernel not in self._met or not self._busy.acquire(blocking=False):
+            board = np.zeros(2 * _LINE, np.int64)
+            board[_SIZE], board[_BLOCK], board[_MEMBERS] = size, block, 1
+            kernel((board, board[_JOB:], 0), *args)  # nobody listens to this bell
+            self._met.add(kernel)  # compiled now, so no helper will have to wait for that
+            return
+        try:
+            members = self._hire(members)
+            board = np.zeros(_LINE * (members + 1), np.int64)
+            board[:_DONE] = size, block, members, self._bell[0] + 1
+            for member in range(1, members):
+                self._inboxes[member - 1].put((kernel, ((board, self._bell, member), *args)))
+            kernel((board, self._bell, 0), *args)
+            while board[_DONE] * block < size:  # a helper lost its core in the middle of a block
+                time.sleep(1e-5)
+        finally:
+            self._busy.release()
+
+    def _hire(self, members: int) -> int:
+        """Start the helpers that are missing, and return how many members there are."""
+        while len(self._inboxes) < members - 1:
+            inbox: SimpleQueue[tuple[Kernel, tuple[Any, ...]]] = SimpleQueue()
+            try:
+                threading.Thread(target=_help, args=(inbox,), name="absiter", daemon=True).start()
+            except RuntimeError:  # the system allows no more threads
+                self.limit = len(self._inboxes) + 1
+                return self.limit
+            self._inboxes.append(inbox)
+        return members
+
+
+def _help(inbox: SimpleQueue[tuple[Kernel, tuple[Any, ...]]]) -> None:
+    while True:
+        kernel, args = inbox.get()
+        kernel(*args)
+        del args  # or an idle helper would keep the caller's arrays alive
+
+
+team = _Team()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=team.disband)
