@@ -1,0 +1,96 @@
+"""The current x with its true residual, and the best x to fall back on."""
+
+import math
+
+import numpy as np
+
+from .._operators import System
+from .._operators.equation import Equation
+from .._operators.probes import typical_norm
+from .._operators.scaling import times_power
+from .._types import Vector
+
+
+class Iterate:
+    """x and r in balanced units. `norm` is that of the true residual at the last `check`."""
+
+    def __init__(self, system: System, equation: Equation, x0: Vector | None) -> None:
+        self._A, self._backend, self._equation = system.A, system.backend, equation
+        self.x, self.r = system.vector(), system.image()
+        self._best: Vector | None = None  # None stands for zero
+        self.best_norm = equation.norm
+        self.restore_best()
+        if x0 is not None and equation.norm > 0 and self._backend.norm(x0) > 0:
+            self._start_from(x0)
+        self.initial_norm = self.norm
+
+    def _start_from(self, x0: Vector) -> None:
+        A, equation = self._A, self._equation
+        self.x[:] = times_power(x0, equation.x_exponent)
+        if A.calibrated:
+            self.check()
+        else:  # the units of x depend on A's gain, which this product is about to fix
+            self._check_and_calibrate(x0)
+        # Past this ratio x0 holds no digit of the answer, and its residual may overflow.
+        if self.norm * self._backend.eps**2 < equation.norm:
+            self.keep_as_best()
+        else:
+            self.restore_best()
+
+    def _check_and_calibrate(self, x0: Vector) -> None:
+        """Find the first residual, and A's gain from the same product."""
+        A, equation = self._A, self._equation
+        A.apply(self.x, self.r)
+        if not A.calibrated:
+            typical_norm(A)
+        self.x[:] = times_power(x0, equation.x_exponent)
+        if A.exponent or self._backend.dtype != self._backend.wide:
+            self.check()
+        else:
+            square = self._backend.axpby_square(1.0, equation.b, -1.0, self.r)
+            self.norm = self._backend.root(square, self.r)
+
+    def check(self) -> None:
+        """Recompute r from x, as x will be once it is in the user's units."""
+        if exponent := self._equation.x_exponent:
+            self.x[:] = times_power(times_power(self.x, -exponent), exponent)
+        self.norm = self._A.residual(self._equation.b, self.x, self.r)
+        # An empty column of A hides its entry of x from the residual.
+        if math.isfinite(self.norm) and not self._backend.norm(self.x) < math.inf:
+            self.norm = math.nan
+
+    def keep_as_best(self) -> None:
+        """Remember the x just checked."""
+        if self._best is None:
+            self._best = np.empty_like(self.x)
+        self._best[:], self.best_norm = self.x, self.norm
+
+    def restore_best(self, with_residual: bool = True) -> None:
+        """Go back to the best x, with its r if there is to be another run."""
+        self.norm = self.best_norm
+        if self._best is None:
+            self.x.fill(0)
+            self.r[:] = self._equation.b
+        else:
+            self.x[:] = self._best
+            if with_residual:
+                self._A.residual(self._equation.b, self.x, self.r)
+
+    def retreat(self) -> None:
+        """Move to the point of least residual on the line through x and the best x.
+
+        Going all the way back would waste the run: the early iterates of CG, for one, are good
+        steps even while their residuals are larger than the first.
+        """
+        backend = self._backend
+        if math.isfinite(self.norm):
+            step, change = self.x.copy(), self.r.copy()
+            self.restore_best()
+            backend.axpy(-1.0, self.x, step)
+            backend.axpby(1.0, self.r, -1.0, change)  # A·step
+            if 0 < (size := backend.norm(change)) < math.inf:
+                backend.axpy(backend.dot(change, self.r) / size / size, step, self.x)
+                self.check()
+                if self.norm < self.best_norm:
+                    return
+        self.restore_best(with_residual=False)

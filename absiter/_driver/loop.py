@@ -1,0 +1,191 @@
+"""The iteration loop."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._iterative.method import Breakdown, Method, NonFinite
+from .._operators import System
+from .._operators.equation import Equation
+from .._result import Attempt, Result, Status
+from .._types import Vector
+from .iterate import Iterate
+from .judge import Judge, tolerance
+from .messages import Facts, describe
+from .stopping import Stopping
+
+Observer = Callable[["Driver"], object]  # may raise StopIteration
+
+_LEFT_AS_IT_IS = (Status.ITERATION_LIMIT, Status.STOPPED_BY_CALLBACK)
+
+
+class Driver:
+    """Solves for one right-hand side, with one method or with several in turn.
+
+    It expects NumPy's floating-point warnings to be off: overflow and NaN end in a status.
+    """
+
+    def __init__(
+        self, system: System, b: Vector, x0: Vector | None, stopping: Stopping, reported: int = 0
+    ) -> None:
+        """Start from x0. `reported` counts the products with A that earlier results have shown."""
+        self.system, self.stopping = system, stopping
+        self._reported = reported
+        self.equation = Equation(system, b)
+        self.iterate = Iterate(system, self.equation, x0)
+        self.target = tolerance(stopping, self.equation)
+        self.history = [self.iterate.norm]
+        self.attempts: list[Attempt] = []
+        self.runs = 0
+        self.after_step: Sequence[Observer] = ()
+        self.before_run: Sequence[Observer] = ()
+        self.after_run: Sequence[Observer] = ()
+        self._running = False
+        self._cause = ""
+
+    @property
+    def iterations(self) -> int:
+        """The iterations of all attempts so far."""
+        return len(self.history) - 1
+
+    @property
+    def matvecs(self) -> int:
+        """The products with A and Aᴴ so far."""
+        return self.system.A.products - self._reported
+
+    def current_x(self) -> Vector:
+        """Return a copy of the iterate, in the user's units."""
+        x = self.iterate.x.copy()
+        if self._running:
+            self.method.complete(x)
+        return self.equation.user_x(x) if self.equation.x_exponent else x
+
+    def attempt(self, method: Method) -> Status:
+        """Go on from the present x with a method, until it succeeds or has to be given up."""
+        self.method, iterate, stopping = method, self.iterate, self.stopping
+        first, products = self.iterations, sum(attempt.matvecs for attempt in self.attempts)
+        last = first + method.default_iterations() if stopping.maxiter is None else stopping.maxiter
+        judge = Judge(method, iterate, self.equation, stopping)
+
+        def at_limit() -> bool:
+            return self.iterations >= last or self.runs == stopping.maxruns
+
+        status = Status.ITERATION_LIMIT if at_limit() else None
+        if iterate.norm <= self.target:
+            status = Status.CONVERGED
+        while status is None:
+            if not (ending := self._notify(self.before_run)):
+                ending = self._run(judge, last)
+                method.finish(iterate.x)
+            iterate.check()
+            if self.iterations:
+                self.history[-1] = iterate.norm
+            ending = self._notify(self.after_run) or ending
+            status = judge.verdict(ending, at_limit())
+        if not status.success:
+            status = self._settle(status, judge)
+        self.history[-1] = iterate.norm
+
+        unit = self.equation.norm or 1.0
+        facts = Facts(
+            status,
+            self.iterations - first,
+            iterate.norm / unit,
+            self.target / unit,
+            judge.optimality,
+            judge.precision_exhausted,
+            self._cause,
+        )
+        message = describe(method, facts)
+        self.attempts.append(
+            Attempt(
+                method.name,
+                method.m,
+                None if method.M is None else method.M.name,
+                status,
+                message,
+                facts.iterations,
+                self.matvecs - products,
+                self.equation.user_norm(iterate.norm),
+            )
+        )
+        return status
+
+    def _run(self, judge: Judge, last: int) -> Status | None:
+        """Take steps until the true residual is wanted, and return what the run suggests."""
+        method, iterate, history, observers = (
+            self.method,
+            self.iterate,
+            self.history,
+            self.after_step,
+        )
+        floor, optimal, ceiling = judge.triggers()
+        span, mark, due = method.span, iterate.norm, len(history) + method.span
+        self.runs += 1
+        self._running = True
+        try:
+            for norm in method.steps(iterate.x, iterate.r, self.equation):
+                history.append(norm)
+                if not norm < ceiling:
+                    return Status.NON_FINITE if math.isnan(norm) else Status.DIVERGED
+                if observers and self._notify(observers):
+                    return Status.STOPPED_BY_CALLBACK
+                if norm <= floor or method.optimality <= optimal:
+                    return Status.CONVERGED
+                if len(history) > last:
+                    return Status.ITERATION_LIMIT
+                if span and len(history) == due:
+                    if norm >= (1 - max(judge.slack, method.least_gain)) * mark:
+                        return None
+                    mark, due = norm, due + span
+            return None
+        except Breakdown as breakdown:
+            self._cause = str(breakdown)
+            return Status.BREAKDOWN
+        except NonFinite:
+            return Status.NON_FINITE
+        finally:
+            self._running = False
+
+    def _notify(self, observers: Sequence[Observer]) -> Status | None:
+        try:
+            for observer in observers:
+                observer(self)
+        except StopIteration:
+            return Status.STOPPED_BY_CALLBACK
+        return None
+
+    def _settle(self, status: Status, judge: Judge) -> Status:
+        """After a failure, leave a finite x that is no worse than x0."""
+        iterate = self.iterate
+        if status is Status.INCONSISTENT and iterate.norm <= iterate.initial_norm:
+            return status
+        bar = iterate.initial_norm if status in _LEFT_AS_IT_IS else iterate.best_norm
+        if not iterate.norm <= bar:
+            iterate.retreat()
+        if iterate.norm <= self.target:
+            return Status.CONVERGED
+        if status in (Status.STAGNATED, Status.BREAKDOWN):
+            iterate.check()
+            if judge.inconsistent():
+                return Status.INCONSISTENT
+        return status
+
+    def result(self, count: int | None = None) -> Result:
+        """Report the last attempt. `count` is the failure's info, if not the iterations."""
+        final, equation = self.attempts[-1], self.equation
+        failure = max(self.iterations if count is None else count, 1)
+        info = 0 if final.status.success else -1 if final.status is Status.BREAKDOWN else failure
+        return Result(
+            equation.user_x(self.iterate.x) if equation.x_exponent else self.iterate.x,
+            info,
+            status=final.status,
+            message=final.message,
+            iterations=self.iterations,
+            matvecs=self.matvecs,
+            residual_norm=final.residual_norm,
+            residuals=np.ldexp(self.history, -equation.exponent),
+            method=final.method,
+            attempts=tuple(self.attempts),
+        )

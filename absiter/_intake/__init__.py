@@ -1,0 +1,1 @@
+"""The one place where the user's arguments are checked and converted."""

@@ -1,0 +1,82 @@
+"""Numbers, names and keywords."""
+
+import difflib
+import math
+import operator
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+# What other libraries, and older releases of SciPy, call our options.
+_OTHER_NAMES = {
+    "tol": ("rtol", "atol"),
+    "tolerance": ("rtol", "atol"),
+    "reltol": ("rtol", "btol"),
+    "rtol": ("btol",),
+    "restart": ("m", "inner_m"),
+    "restrt": ("restart", "m"),
+    "m": ("restart", "inner_m"),
+    "maxiter": ("iter_lim",),
+    "iter_lim": ("maxiter",),
+    "max_iter": ("maxiter", "iter_lim"),
+    "maxit": ("maxiter", "iter_lim"),
+    "niter": ("maxiter", "iter_lim"),
+    "M": ("M1",),
+    "H1": ("M",),
+    "precond": ("M", "M1"),
+    "preconditioner": ("M", "M1"),
+    "seed": ("rng",),
+    "random_state": ("rng",),
+    "relaxation": ("omega",),
+}
+
+
+def _hint(wrong: str, known: Collection[str]) -> str:
+    close = [name for name in _OTHER_NAMES.get(wrong, ()) if name in known]
+    close = close or difflib.get_close_matches(wrong.lower(), known, 1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse an unknown keyword, naming the one that was probably meant."""
+    for name in given:
+        if name not in known:
+            raise TypeError(
+                f"{owner} has no option {name!r}.{_hint(name, known)} "
+                f"Its options are {', '.join(known)}."
+            )
+
+
+def choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is one of the choices."""
+    if isinstance(value, str) and value in choices:
+        return value
+    listed = ", ".join(map(repr, choices))
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be one of {listed}, not {type(value).__name__}")
+    raise ValueError(f"{name}={value!r} is unknown.{_hint(value, choices)} Choose from {listed}.")
+
+
+def count(name: str, value: Any, least: int = 0) -> int:
+    """Return `value` as an integer of at least `least`. A whole float such as 1e4 will do."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def non_negative(name: str, value: Any) -> float:
+    """Return `value` as a float from 0 to infinity."""
+    try:
+        number = math.nan if isinstance(value, str) or np.iscomplexobj(value) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not number >= 0:
+        raise ValueError(f"{name} must be a real, non-negative number, not {value!r}")
+    return number

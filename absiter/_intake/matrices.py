@@ -1,0 +1,84 @@
+"""A matrix in any of its forms: sparse, dense or an operator."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .._backend import Backend
+from .._backend.csr import unsigned
+from .._operators import FunctionOperator, MatrixOperator, Operator
+from .._operators.function import Functions
+from .._types import Array, MatrixLike, Sparse
+from .arrays import as_array, check_finite, first_non_finite, floating
+
+Source = Array | Sparse | Functions  # checked, but not yet tied to a working dtype
+
+
+def is_operator(value: Any) -> bool:
+    """Tell whether `aslinearoperator` would take this for its matvec."""
+    return hasattr(value, "matvec") and hasattr(value, "shape")
+
+
+def as_source(name: str, value: MatrixLike, finite: bool = True) -> Source:
+    """Check a matrix, and bring it to CSR, a dense array or a set of functions."""
+    if scipy.sparse.issparse(value):
+        return _as_csr(name, value, finite)
+    if is_operator(value):
+        return _as_functions(name, value)
+    if hasattr(value, "to_scipy_sparse"):  # pydata/sparse
+        return _as_csr(name, value.to_scipy_sparse(), finite)
+    if callable(value):
+        raise TypeError(
+            f"{name} is a function, which has no shape; wrap it in "
+            "scipy.sparse.linalg.LinearOperator"
+        )
+    array = as_array(name, value)
+    if array.size == 1 and array.ndim < 2:
+        array = array.reshape(1, 1)
+    _check_two_dimensions(name, array.shape)
+    if finite:
+        check_finite(name, array)
+    return array if array.flags.forc else np.ascontiguousarray(array)
+
+
+def as_operator(name: str, source: Source, backend: Backend) -> Operator:
+    """Tie a source to the backend, and so to the working dtype."""
+    if isinstance(source, Functions):
+        return FunctionOperator(name, source, backend)
+    if source.dtype.itemsize > backend.dtype.itemsize or not np.can_cast(
+        source.dtype, backend.dtype
+    ):
+        source = source.astype(backend.dtype)
+    return MatrixOperator(name, source, backend)
+
+
+def _check_two_dimensions(name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise ValueError(f"expected 2-D {name}, but its shape is {shape}")
+
+
+def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
+    _check_two_dimensions(name, A.shape)
+    if A.format in ("csr", "csc") and A.nnz:  # SciPy does not look, and kernels would crash
+        bound = A.shape[A.format == "csr"]
+        if unsigned(A.indices[: A.nnz]).max() >= bound or (A.indptr[1:] < A.indptr[:-1]).any():
+            raise ValueError(f"{name} is damaged: its indices do not fit its shape {A.shape}")
+    dtype = floating(name, A.dtype)
+    A = A.tocsr()
+    if A.dtype != dtype:  # astype would also sort the caller's indices
+        A = scipy.sparse.csr_array((A.data.astype(dtype), A.indices, A.indptr), A.shape)
+    if finite and (index := first_non_finite(A.data[: A.nnz])) is not None:
+        row = np.searchsorted(A.indptr, index[0], side="right") - 1
+        where = f"{name}[{row}, {A.indices[index]}]"
+        raise ValueError(f"{name} must be finite, but {where} is {A.data[index]}")
+    return A
+
+
+def _as_functions(name: str, value: Any) -> Functions:
+    _check_two_dimensions(name, tuple(value.shape))
+    A = value if isinstance(value, LinearOperator) else aslinearoperator(value)
+    dtype = None if A.dtype is None else floating(name, A.dtype)
+    shape = int(A.shape[0]), int(A.shape[1])
+    return Functions(shape, dtype, A.matvec, A.rmatvec, A.matmat, A.rmatmat)

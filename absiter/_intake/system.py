@@ -1,0 +1,27 @@
+"""From A, M and the dtypes of the vectors to a `System`."""
+
+from typing import Any
+
+import numpy as np
+
+from .._backend import select_backend
+from .._operators import System
+from .._types import Array
+from .matrices import Source, as_operator
+
+
+def working_dtype(A: Source, b: Array | None, *others: Source | None) -> np.dtype[Any]:
+    """Take the precision from A and b. Anything complex, x0 and M too, makes the work complex."""
+    given = [part.dtype for part in (A, b) if part is not None and part.dtype is not None]
+    dtype = np.result_type(*given) if given else np.dtype(np.float64)
+    for other in others:
+        if other is not None and other.dtype is not None and other.dtype.kind == "c":
+            dtype = np.result_type(dtype, np.complex64)
+    return dtype
+
+
+def build_system(A: Source, M: Source | None, dtype: np.dtype[Any]) -> System:
+    """Choose the backend, and tie A and M to it."""
+    backend = select_backend(dtype, A.shape, getattr(A, "nnz", 0))
+    preconditioner = None if M is None else as_operator("M", M, backend)
+    return System(as_operator("A", A, backend), preconditioner, backend)

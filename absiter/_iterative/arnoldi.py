@@ -1,0 +1,77 @@
+"""The least-squares problem over one orthonormal basis, on which the GMRES family is built."""
+
+import math
+
+import numpy as np
+from scipy.linalg.blas import get_blas_funcs
+
+from .._operators import System
+from .._types import Array, Scalar, Vector
+from .method import NonFinite
+from .window import Basis
+
+
+class Arnoldi:
+    """Minimises ‖r − W y‖ over y, as the columns of W arrive one by one.
+
+    The basis V starts with r and takes in what is new in each column, so that W = V H with H upper
+    Hessenberg. Rotations keep H triangular. The vector after the last column is never stored.
+    """
+
+    def __init__(self, system: System, capacity: int) -> None:
+        self._backend, self.capacity = system.backend, capacity
+        self.basis = Basis(system, capacity)
+        self._R = np.zeros((capacity, capacity), system.backend.wide)  # one column a row
+        (self._substitute,) = get_blas_funcs(("trsv",), dtype=system.backend.wide)
+        self.size = 0
+
+    def start(self, r: Vector, norm: float) -> None:
+        """Begin with no columns."""
+        self.basis.store(0, r, norm)
+        self.size, self.open = 0, True
+        self._rotations: list[tuple[Scalar, Scalar, float]] = []
+        self._rotated: list[Scalar] = [norm]  # the right-hand side ‖r‖e₁
+        self._largest = 0.0
+
+    @property
+    def newest(self) -> Vector:
+        """The last basis vector, from which a Krylov method makes its next direction."""
+        return self.basis.rows[self.size]
+
+    def extend(self, w: Vector) -> float:
+        """Take in a column, overwriting it, and return the least residual norm.
+
+        `open` turns false when there is no room for another column, or no new basis vector.
+        """
+        k = self.size
+        h, below = self.basis.orthogonalize(w, k + 1)
+        if not math.isfinite(below):
+            raise NonFinite
+        column = h.tolist()
+        carried = column[0]
+        for j, (conjugate, cosine, sine) in enumerate(self._rotations):
+            entry = column[j + 1]
+            column[j], carried = conjugate * carried + sine * entry, cosine * entry - sine * carried
+        column[k] = diagonal = math.hypot(abs(carried), below)
+
+        length = math.hypot(*map(abs, column))
+        self._largest = max(self._largest, length)
+        rounding = 4 * self._backend.eps * length
+        if diagonal <= max(rounding, self._backend.eps * self._largest):
+            self.open = False  # the column depends on the others, and would make R singular
+            return abs(self._rotated[k])
+
+        cosine, sine = carried / diagonal, below / diagonal
+        self._rotations.append((cosine.conjugate(), cosine, sine))
+        self._rotated[k:] = cosine.conjugate() * self._rotated[k], -sine * self._rotated[k]
+        self._R[k, : k + 1] = column
+        self.size += 1
+        self.open = self.size < self.capacity and below > rounding
+        if self.open:
+            self.basis.store(self.size, w, below)
+        return abs(self._rotated[-1])
+
+    def coefficients(self) -> Array:
+        """Return the minimising y."""
+        k = self.size
+        return self._substitute(self._R[:k, :k].T, np.array(self._rotated[:k], self._R.dtype))

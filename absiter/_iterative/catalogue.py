@@ -1,0 +1,63 @@
+"""The methods by name."""
+
+import functools
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from .._intake.arguments import check_keywords
+from .._operators import System
+from .cg import CG
+from .craig import Craig
+from .engine import Engine
+from .gmres import FGMRES, GMRES
+from .method import Method
+from .orthomin import Orthodir, Orthomin
+from .sweeps import DeLaGarza, GaussSeidel, Kaczmarz
+
+METHODS: dict[str, type[Method]] = {
+    kind.name: kind
+    for kind in (
+        GaussSeidel,
+        Kaczmarz,
+        DeLaGarza,
+        CG,
+        Orthomin,
+        Orthodir,
+        GMRES,
+        FGMRES,
+        Craig,
+        Engine,
+    )
+}
+
+# The (direction, scaling) of the methods whose fast forms know only the named rules for `keep`.
+_PARAMETERS = {
+    "gauss_seidel": ("unit", "unit"),
+    "kaczmarz": ("row", "unit"),
+    "de_la_garza": ("unit", "residual"),
+    "cg": ("residual", "energy"),
+    "orthomin": ("residual", "residual"),
+    "orthodir": ("image", "residual"),
+    "craig": ("adjoint", "error"),
+}
+
+
+@functools.cache
+def options_of(name: str) -> dict[str, Any]:
+    """Return a method's options, with their defaults."""
+    parameters = inspect.signature(METHODS[name]).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def build_method(name: str, system: System, options: Mapping[str, Any]) -> Method:
+    """Set a method up, with its workspace."""
+    for option, default in options_of(name).items():
+        if default is inspect.Parameter.empty and option not in options:
+            raise TypeError(f"method {name!r} needs the option {option}")
+    if callable(options.get("keep")) and name in _PARAMETERS:
+        check_keywords(f"{name} with a callable keep", options, ["m", "keep"])
+        direction, scaling = _PARAMETERS[name]
+        options = {"m": options_of(name)["m"], **options}
+        return Engine(system, scaling=scaling, direction=direction, **options).named(name)
+    return METHODS[name](system, **options)

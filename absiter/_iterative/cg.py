@@ -1,0 +1,73 @@
+"""Conjugate gradients: ABS(m) with z = r and v = p."""
+
+import math
+from collections.abc import Iterator
+
+from .._operators import System
+from .._operators.equation import Equation
+from .._operators.probes import is_hermitian
+from .._types import Scalar, Vector
+from .method import Method, quotient
+from .window import Ring, window_size
+
+
+class CG(Method):
+    """The two-term recurrence at m = 2, and flexible CG with an explicit window otherwise."""
+
+    name = "cg"
+
+    def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
+        super().__init__(system)
+        self.m = window_size(m, max(system.shape[1], 2))
+        self._ring = Ring(self.m, keep)
+        self._two_term = self.m == 2 and keep == "last"
+        if not self._two_term:
+            self._P, self._Q = system.window(2 * (self.m - 1)).reshape(
+                2, self.m - 1, self.A.shape[1]
+            )
+        self._p, self._q = system.vector(), system.vector()
+        self._signs: set[bool] = set()  # of pᴴAp
+
+    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+        return self._two_term_steps(x, r) if self._two_term else self._flexible_steps(x, r)
+
+    def _two_term_steps(self, x: Vector, r: Vector) -> Iterator[float]:
+        A, M, backend, p, q = self.A, self.M, self.backend, self._p, self._q
+        z = self.system.precondition(r, q)  # q is free while z is needed
+        rho = backend.dot(r, z)
+        p[:] = z
+        while True:
+            alpha = self._step_length(rho, A.apply_dot(p, q, p))
+            square = backend.advance(alpha, p, q, x, r)
+            yield math.sqrt(square)
+            previous, rho = rho, square if M is None else M.apply_dot(r, z, r)  # ρ = rᴴMr
+            backend.axpby(1.0, z, quotient(rho, previous, "rᴴMr"), p)  # p = z + βp
+
+    def _flexible_steps(self, x: Vector, r: Vector) -> Iterator[float]:
+        backend, ring, p, q = self.backend, self._ring, self._p, self._q
+        P, Q = self._P, self._Q  # pⱼ and Apⱼ, scaled so that pⱼᴴApⱼ = 1
+        ring.clear()
+        while True:
+            p[:] = self.system.precondition(r, q)
+            if ring.size:
+                backend.combine(-backend.dots(Q[: ring.size], p), P[: ring.size], p)
+            curvature = self.A.apply_dot(p, q, p)
+            alpha = self._step_length(backend.dot(p, r), curvature)
+            yield math.sqrt(backend.advance(alpha, p, q, x, r))
+            if (slot := ring.admit()) is not None:
+                root = abs(curvature) ** 0.5
+                backend.scale(1 / root, p, P[slot])
+                backend.scale(root / curvature.conjugate(), q, Q[slot])
+
+    def _step_length(self, slope: Scalar, curvature: Scalar) -> Scalar:
+        self._signs.add(curvature.real > 0)
+        return quotient(slope, curvature, "pᴴAp")
+
+    def diagnose(self) -> str | None:
+        if not is_hermitian(self.A):
+            return "A is not symmetric (Hermitian), and cg needs that; use gmres."
+        if False in self._signs:
+            return "A is not positive definite, and cg needs that; use gmres."
+        if self._two_term and self.M is not None and not is_hermitian(self.M):
+            return "M is not a fixed symmetric (Hermitian) operator; use m > 2, or fgmres."
+        return None

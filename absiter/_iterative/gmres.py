@@ -1,0 +1,105 @@
+"""GMRES(m): restarted ORTHODIR, in a form that keeps one basis instead of two.
+
+A run is one cycle. The search vectors are never formed: x is corrected once, when the cycle ends.
+"""
+
+from collections.abc import Iterator
+
+from .._operators import System
+from .._operators.equation import Equation
+from .._operators.probes import is_linear
+from .._types import Vector
+from .arnoldi import Arnoldi
+from .method import Method, quotient
+from .window import window_size
+
+
+class GMRES(Method):
+    """M enters as H1, on the right, so the residual that is minimised is the true one."""
+
+    name = "gmres"
+    remedy = "Try a larger m (SciPy's restart), or a preconditioner M."
+
+    def __init__(self, system: System, *, m: int = 30) -> None:
+        super().__init__(system)
+        self.m: int = window_size(m, system.shape[1])
+        self._allocate()
+
+    def _allocate(self) -> None:
+        self._arnoldi = Arnoldi(self.system, self.m)
+        self._room = self.system.room()
+
+    def _begin(self, r: Vector) -> float:
+        """Start the basis, and return the factor from its residual norms to those of r."""
+        self._arnoldi.start(r, self.backend.norm(r))
+        return 1.0
+
+    def _column(self, v: Vector, out: Vector) -> Vector:
+        return self.A.apply(self.system.precondition(v, self._room), out)
+
+    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+        arnoldi, self._spare = self._arnoldi, r  # r is free once the basis has it
+        arnoldi.size = 0
+        factor = self._begin(r)
+        while arnoldi.open:
+            yield factor * arnoldi.extend(self._column(arnoldi.newest, r))
+
+    def complete(self, x: Vector) -> None:
+        if self._arnoldi.size:
+            self._correct(x)
+
+    def _combine_basis(self, out: Vector) -> None:
+        arnoldi = self._arnoldi
+        self.backend.combine(arnoldi.coefficients(), arnoldi.basis.rows[: arnoldi.size], out)
+
+    def _correct(self, x: Vector) -> None:
+        if self.M is None:
+            self._combine_basis(x)
+            return
+        self._spare.fill(0)
+        self._combine_basis(self._spare)
+        self.backend.axpy(1.0, self.M.apply(self._spare, self._room), x)  # x = x + M V y
+
+    def diagnose(self) -> str | None:
+        if self.M is not None and not is_linear(self.M):
+            return "M varies from call to call, as an inner solver does; use fgmres."
+        return None
+
+
+class FGMRES(GMRES):
+    """Keeps each M v, so that M may differ from step to step."""
+
+    name = "fgmres"
+
+    def _allocate(self) -> None:
+        self.system.require_vectors(self.m * (1 if self.M is None else 2), self.A.shape[1])
+        self._arnoldi = Arnoldi(self.system, self.m)
+        self._Z = self._arnoldi.basis.rows if self.M is None else self.system.window(self.m)
+
+    def _column(self, v: Vector, out: Vector) -> Vector:
+        return self.A.apply(self.system.precondition(v, self._Z[self._arnoldi.size]), out)
+
+    def _correct(self, x: Vector) -> None:
+        self.backend.combine(self._arnoldi.coefficients(), self._Z[: self._arnoldi.size], x)
+
+    def diagnose(self) -> None:
+        return None
+
+
+class LeftGMRES(GMRES):
+    """GMRES on MAx = Mb, as SciPy's is. It minimises ‖Mr‖, and estimates ‖r‖ in proportion."""
+
+    def _begin(self, r: Vector) -> float:
+        z = self.system.precondition(r, self._room)
+        norm = self.backend.norm(z)
+        self.factor = 1.0 if z is r else quotient(self.backend.norm(r), norm, "M r")
+        self._arnoldi.start(z, norm)
+        return self.factor
+
+    def _column(self, v: Vector, out: Vector) -> Vector:
+        if self.M is None:
+            return self.A.apply(v, out)
+        return self.M.apply(self.A.apply(v, self._room), out)
+
+    def _correct(self, x: Vector) -> None:
+        self._combine_basis(x)

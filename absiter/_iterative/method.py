@@ -1,0 +1,81 @@
+"""What the driver asks of a method."""
+
+import cmath
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+from .._operators import System
+from .._operators.equation import Equation
+from .._types import Scalar, Vector
+
+
+class Breakdown(Exception):
+    """The recurrence cannot go on. The argument names the quantity that vanished."""
+
+
+class NonFinite(Exception):
+    """A NaN or an infinity reached a coefficient, and has not been let into x."""
+
+
+def quotient(numerator: Scalar, denominator: Scalar, name: str) -> Scalar:
+    """Divide by the quantity called `name`, or end the run."""
+    if denominator == 0:
+        raise Breakdown(f"{name} = 0")
+    value = numerator / denominator
+    if not (cmath.isfinite(value) and cmath.isfinite(denominator)):
+        raise NonFinite
+    return value
+
+
+class Method(ABC):
+    """A recurrence with its workspace. The keyword parameters of ``__init__`` are its options.
+
+    A *run* is one pass through `steps`. When it ends, by itself or because the driver has seen
+    enough, the driver calls `finish`, recomputes r, and either stops or starts another run.
+    """
+
+    name: str
+    remedy: ClassVar[str] = "Try a preconditioner M, or method='auto'."
+    square: bool = True  # needs as many equations as unknowns
+    least_squares: bool = False  # tends to a least-squares solution where there is no other
+    varies: bool = False  # another run from the same x takes another course
+    m: int | None = None
+
+    # A run ends when `span` iterations have not taken the share `least_gain` off the residual.
+    span: int = 0  # never
+    least_gain: float = 0.0
+    # The method's own value of ‖Aᴴr‖ / (‖A‖‖r‖), if it has one.
+    optimality: float = math.inf
+
+    def __init__(self, system: System) -> None:
+        self.system, self.backend = system, system.backend
+        self.A, self.M = system.A, system.M
+        if self.square and system.shape[0] != system.shape[1]:
+            raise ValueError(
+                f"{self.name} needs a square A, but its shape is {system.shape}; "
+                "kaczmarz, de_la_garza, craig and method='auto' take any shape"
+            )
+
+    @abstractmethod
+    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+        """Improve x in place, given r = b − Ax, and yield ‖r‖ after each iteration.
+
+        r may be overwritten with anything.
+        """
+
+    def complete(self, x: Vector) -> None:  # noqa: B027
+        """Add to x, or to a copy of it, whatever part of the correction is still held back."""
+
+    def finish(self, x: Vector) -> None:
+        """End the run."""
+        self.complete(x)
+
+    def default_iterations(self) -> int:
+        """Return the limit that applies when the user sets none."""
+        return max(10 * max(self.system.shape), 1000)
+
+    def diagnose(self) -> str | None:
+        """After a failure, name a property of A or M that the method needs and they lack."""
+        return None

@@ -1,0 +1,70 @@
+"""ORTHOMIN and ORTHODIR: ABS(m) with v = Ap, which minimises the residual over the window."""
+
+import math
+from collections.abc import Iterator
+
+from .._operators import System
+from .._operators.equation import Equation
+from .._operators.probes import is_hermitian
+from .._types import Vector
+from .method import Breakdown, Method, quotient
+from .window import Basis, Ring, window_size
+
+
+class Orthomin(Method):
+    """z = r. At m = 2 on a Hermitian A this is the conjugate residual method."""
+
+    name = "orthomin"
+    remedy = "Try a larger m or a preconditioner M; if A is indefinite, use gmres."
+
+    def __init__(self, system: System, *, m: int = 10, keep: str = "last") -> None:
+        super().__init__(system)
+        self.m = window_size(m, system.shape[1])
+        self.span = 20 + 2 * self.m
+        self._ring = Ring(self.m, keep)
+        system.require_vectors(2 * self.m, self.A.shape[1])
+        self._P, self._Q = system.window(self.m - 1), Basis(system, self.m - 1)
+        self._p, self._q = system.vector(), system.vector()
+
+    def _direction(self, r: Vector, newest: int | None) -> Vector:
+        return r
+
+    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+        backend, ring, P, Q, p, q = self.backend, self._ring, self._P, self._Q, self._p, self._q
+        ring.clear()
+        slot = None
+        while True:
+            p[:] = self.system.precondition(self._direction(r, slot), q)
+            betas, norm = Q.orthogonalize(self.A.apply(p, q), ring.size)
+            if ring.size:
+                backend.combine(-betas, P[: ring.size], p)
+                if norm <= backend.negligible * abs(betas).max():
+                    raise Breakdown("the new direction lies in the window")
+            alpha = quotient(backend.dot(q, r), norm * norm, "‖Ap‖")
+            yield math.sqrt(backend.advance(alpha, p, q, x, r))
+            if (slot := ring.admit()) is not None:
+                backend.scale(1 / norm, p, P[slot])
+                Q.store(slot, q, norm)
+
+
+class Orthodir(Orthomin):
+    """z = the previous Ap, or r while the window is empty. Restarted, it is GMRES(m)."""
+
+    name = "orthodir"
+    remedy = "Try a larger m, keep='restart' or a preconditioner M."
+
+    def __init__(self, system: System, *, m: int = 10, keep: str = "last") -> None:
+        super().__init__(system, m=m, keep=keep)
+        self.least_gain = least_gain_without_residual(system)
+
+    def _direction(self, r: Vector, newest: int | None) -> Vector:
+        return r if newest is None else self._Q.rows[newest]
+
+
+def least_gain_without_residual(system: System) -> float:
+    """Return the gain that is asked of directions that never look at r again.
+
+    Truncated, they drift away from r and stall for good, unless AM is Hermitian and truncation
+    loses nothing. A new run starts from r.
+    """
+    return 0.0 if system.M is None and is_hermitian(system.A) else 0.5

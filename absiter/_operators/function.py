@@ -1,0 +1,121 @@
+"""An operator known only by its products."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._backend import Backend, Product
+from .._types import Array
+from .operator import MissingAdjointError, Operator
+
+Multiply = Callable[[Array], Any]
+
+_LARGEST_TRIAL = 5000  # unknowns for which an accidental n × n array does no harm
+
+
+@dataclass(frozen=True)
+class Functions:
+    """The user's products. `dtype` is None where the user has not said what they return."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any] | None
+    matvec: Multiply
+    rmatvec: Multiply | None = None
+    matmat: Multiply | None = None
+    rmatmat: Multiply | None = None
+
+
+class FunctionOperator(Operator):
+    """Calls the user's functions, and copies what they return: it may be theirs, or the input."""
+
+    def __init__(self, name: str, functions: Functions, backend: Backend) -> None:
+        self._functions = functions
+        declared_complex = functions.dtype is not None and functions.dtype.kind == "c"
+        self._real = backend.dtype.kind == "f"
+        self._takes_vectors_whole: bool | None = True if self._real or declared_complex else None
+        self._block_is_sound: dict[bool, bool] = {}
+        super().__init__(name, functions.shape, backend)
+
+    def _prepare_forward(self) -> Product:
+        return Product(self.backend, self._matvec)
+
+    def _prepare_backward(self) -> Product:
+        return Product(self.backend, self._rmatvec)
+
+    def _matvec(self, x: Array) -> Array:
+        return self._call(self._functions.matvec, x, self.shape[:1])
+
+    def _rmatvec(self, y: Array) -> Array:
+        if self._functions.rmatvec is not None:
+            try:
+                return self._call(self._functions.rmatvec, y, self.shape[1:])
+            except NotImplementedError:
+                pass
+        raise MissingAdjointError(
+            f"this method needs the adjoint of {self.name}, which has no rmatvec; pass "
+            f"{self.name} as a matrix, or as a LinearOperator with rmatvec"
+        )
+
+    def _multiply_block(self, X: Array, adjoint: bool) -> Array:
+        block = self._functions.rmatmat if adjoint else self._functions.matmat
+        single = self._rmatvec if adjoint else self._matvec
+        shape = self.shape[adjoint], X.shape[1]
+        if block is not None and self._block_is_sound.get(adjoint):
+            return self._call(block, X, shape)
+        if block is not None and adjoint not in self._block_is_sound and X.shape[1] > 1:
+            Y = self._try_block(block, single, X, shape)
+            self._block_is_sound[adjoint] = Y is not None
+            if Y is not None:
+                return Y
+        Y = np.empty(shape[::-1], self.backend.dtype)
+        for x, y in zip(np.ascontiguousarray(X.T), Y, strict=True):
+            y[:] = single(x)
+        return Y.T
+
+    def _try_block(
+        self, block: Multiply, single: Multiply, X: Array, shape: tuple[int, int]
+    ) -> Array | None:
+        """Return the result of matmat if matvec agrees with it.
+
+        Where the user gave no matmat, SciPy hands matvec columns of shape (n, 1) and does not copy
+        what comes back. Many functions get that wrong, some by broadcasting to n × n.
+        """
+        if max(self.shape) > _LARGEST_TRIAL:
+            return None
+        weights = np.linspace(1, 2, X.shape[1], dtype=X.real.dtype)
+        expected = np.array(single(X @ weights))
+        self.products += 1
+        try:
+            Y = self._call(block, X, shape)
+        except Exception:  # matvec has just worked, and will serve
+            return None
+        error = np.abs(Y @ weights - expected)
+        return Y if (error <= self.backend.eps**0.5 * (np.abs(Y) @ weights)).all() else None
+
+    def _call(self, function: Multiply, x: Array, shape: tuple[int, ...]) -> Array:
+        y = np.asarray(function(x)) if self._takes_vectors_whole else self._in_parts(function, x)
+        if y.shape != shape:
+            if y.size != np.prod(shape):
+                raise ValueError(f"{self.name} returned shape {y.shape}, where {shape} was due")
+            y = y.reshape(shape)
+        if self._real and y.dtype.kind == "c":
+            raise TypeError(
+                f"{self.name} returned complex values in a real system; give it a complex dtype, "
+                "or make b complex"
+            )
+        return y
+
+    def _in_parts(self, function: Multiply, x: Array) -> Array:
+        """Apply a real operator to a complex x; one that drops or refuses Im x gets it apart."""
+        if self._takes_vectors_whole is None:
+            try:
+                y = np.asarray(function(x))
+            except (TypeError, ValueError, np.exceptions.ComplexWarning):
+                y = x.real
+            self._takes_vectors_whole = y.dtype.kind == "c"
+            if self._takes_vectors_whole:
+                return y
+        real = np.array(function(x.real.copy()))
+        return real + 1j * np.asarray(function(x.imag.copy()))

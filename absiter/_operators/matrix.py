@@ -1,0 +1,55 @@
+"""An operator whose entries are stored."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from .._backend import Backend, Product
+from .._types import Array, Sparse
+from .operator import Operator
+
+
+class MatrixOperator(Operator):
+    """A CSR matrix or a dense array. It may be the caller's own, so nothing writes to it."""
+
+    matrix: Array | Sparse
+
+    def __init__(self, name: str, matrix: Array | Sparse, backend: Backend) -> None:
+        self.matrix = matrix
+        super().__init__(name, matrix.shape, backend)
+
+    @cached_property
+    def _conjugate_transpose(self) -> Array | Sparse:
+        return self.matrix.T.conj() if self.matrix.dtype.kind == "c" else self.matrix.T
+
+    @cached_property
+    def entries(self) -> Sparse:
+        """The matrix times the gain, as a CSR array in the working dtype, sorted and summed."""
+        A = canonical_csr(self.matrix).astype(self.backend.dtype, copy=False)
+        if not self.calibrated:
+            self.calibrate(1.0, self.backend.largest(A.data))
+        return A if self.gain == 1 else A * self.gain
+
+    def _prepare(self, A: Array | Sparse) -> Product:
+        if isinstance(A, np.ndarray):
+            return self.backend.dense_product(A)
+        return self.backend.sparse_product(A)
+
+    def _prepare_forward(self) -> Product:
+        return self._prepare(self.matrix)
+
+    def _prepare_backward(self) -> Product:
+        return self._prepare(self._conjugate_transpose)
+
+    def _multiply_block(self, X: Array, adjoint: bool) -> Array:
+        return (self._conjugate_transpose if adjoint else self.matrix) @ X
+
+
+def canonical_csr(matrix: Array | Sparse) -> Sparse:
+    """Return a CSR array with sorted, distinct indices, copying if the matrix lacks them."""
+    A = scipy.sparse.csr_array(matrix)
+    if not A.has_canonical_format:
+        A = A.copy()
+        A.sum_duplicates()
+    return A

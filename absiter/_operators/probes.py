@@ -1,0 +1,68 @@
+"""Properties of an operator, found from a few products with seeded random vectors."""
+
+import math
+
+import numpy as np
+
+from .._types import Vector
+from .operator import MissingAdjointError, Operator
+
+
+def random_vector(A: Operator, seed: int) -> Vector:
+    """Return a vector that A can multiply, with entries of order one."""
+    dtype = A.backend.dtype
+    parts = np.random.default_rng(seed).random(A.shape[1] * (2 if dtype.kind == "c" else 1))
+    parts -= 0.5
+    return (parts.view(complex) if dtype.kind == "c" else parts).astype(dtype, copy=False)
+
+
+def _image(A: Operator, x: Vector) -> Vector:
+    return A.apply(x, np.empty(A.shape[0], x.dtype))
+
+
+def typical_norm(A: Operator) -> float:
+    """Estimate the root mean square of the singular values, which scales the rounding in A x."""
+    x = random_vector(A, 0)
+    return A.backend.norm(_image(A, x)) / max(A.backend.norm(x), 1e-300)
+
+
+def norm_from_below(A: Operator) -> float:
+    """Return a lower bound on ‖A‖₂, from three steps of the power method on AᴴA."""
+    backend, x = A.backend, random_vector(A, 0)
+    bound = 0.0
+    for _ in range(3):
+        y = _image(A, x)
+        if not 0 < (size := backend.norm(y)) < math.inf:
+            break
+        backend.scale(1 / size, y, y)
+        bound = backend.norm(A.adjoint(y, x))
+    return bound
+
+
+def is_hermitian(A: Operator) -> bool:
+    """Tell whether yᴴ(Ax) = (Ay)ᴴx. An operator that varies from call to call fails too."""
+    backend = A.backend
+    x, y = random_vector(A, 1), random_vector(A, 2)
+    Ax, Ay = _image(A, x), _image(A, y)
+    # Each side is a sum of terms with random signs, so it is about as large as one entry of Ax.
+    size = backend.norm(Ax) * backend.largest(y)
+    return abs(backend.dot(y, Ax) - backend.dot(Ay, x)) <= 0.1 * math.sqrt(backend.eps) * size
+
+
+def is_linear(A: Operator) -> bool:
+    """Tell whether A(x + y) = Ax + Ay."""
+    backend = A.backend
+    x, y = random_vector(A, 1), random_vector(A, 2)
+    both = _image(A, x + y)
+    error = both - _image(A, x) - _image(A, y)
+    return backend.norm(error) <= math.sqrt(backend.eps) * backend.norm(both)
+
+
+def has_adjoint(A: Operator) -> bool:
+    """Tell whether Aᴴ can be applied."""
+    if A.matrix is None:
+        try:
+            A.adjoint(np.zeros(A.shape[0], A.backend.dtype), np.empty(A.shape[1], A.backend.dtype))
+        except MissingAdjointError:
+            return False
+    return True

@@ -1,0 +1,233 @@
+"""What a solve returns, and what a callback sees.
+
+Stored pickles name this module and these classes, and lack any attribute that is added later: the
+names have to stay, and a new attribute needs a default on its class.
+"""
+
+import enum
+import textwrap
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ._types import Array
+
+
+class Status(enum.Enum):
+    """How a solve ended. The first two are the successes.
+
+    Attributes
+    ----------
+    CONVERGED
+        The recomputed residual has ‖b − Ax‖ ≤ max(rtol‖b‖, atol).
+    LEAST_SQUARES
+        A has more rows than columns, and the recomputed r has ‖Aᴴr‖ ≤ rtol‖A‖‖r‖.
+    ITERATION_LIMIT
+        The iterations ran out.
+    STAGNATED
+        The residual stopped falling, because of the method or because the precision is exhausted.
+    DIVERGED
+        The residual grew beyond recovery.
+    BREAKDOWN
+        The method had to divide by zero, and starting afresh did not help.
+    INCONSISTENT
+        No x satisfies the equations to working precision.
+    NON_FINITE
+        A NaN or an infinity appeared.
+    STOPPED_BY_CALLBACK
+        The callback raised StopIteration.
+
+    Examples
+    --------
+    >>> import absiter
+    >>> absiter.solve([[2.0, 1.0], [1.0, 3.0]], [1.0, 2.0]).status is absiter.Status.CONVERGED
+    True
+    """
+
+    CONVERGED = "converged"
+    LEAST_SQUARES = "least squares"
+    ITERATION_LIMIT = "iteration limit"
+    STAGNATED = "stagnated"
+    DIVERGED = "diverged"
+    BREAKDOWN = "breakdown"
+    INCONSISTENT = "inconsistent"
+    NON_FINITE = "non-finite"
+    STOPPED_BY_CALLBACK = "stopped by callback"
+
+    @property
+    def success(self) -> bool:
+        """Whether this is CONVERGED or LEAST_SQUARES."""
+        return self is Status.CONVERGED or self is Status.LEAST_SQUARES
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One method that a solve tried, and how it ended.
+
+    Attributes
+    ----------
+    method : str
+        The method's name, as ``method=`` takes it.
+    m : int or None
+        Its window, if it has one.
+    preconditioner : str or None
+        What served as M.
+    status : Status
+    message : str
+    iterations, matvecs : int
+        The work of this attempt alone.
+    residual_norm : float
+        The true ‖b − Ax‖ that it left.
+
+    Examples
+    --------
+    >>> import absiter
+    >>> print(absiter.orthomin([[2.0, 1.0], [0.0, 3.0]], [1.0, 2.0]).attempts[0])
+    orthomin(2): converged, 2 iterations, residual ...
+    """
+
+    method: str
+    m: int | None
+    preconditioner: str | None
+    status: Status
+    message: str
+    iterations: int
+    matvecs: int
+    residual_norm: float
+
+    @property
+    def label(self) -> str:
+        """The method with its window and preconditioner, such as ``gmres(30) + M``."""
+        window = "" if self.m is None else f"({self.m})"
+        return self.method + window + (f" + {self.preconditioner}" if self.preconditioner else "")
+
+    def __str__(self) -> str:
+        return (
+            f"{self.label}: {self.status.value}, {self.iterations} iterations, "
+            f"residual {self.residual_norm:.2e}"
+        )
+
+
+@dataclass(frozen=True)
+class IterationState:
+    """What a callback with a parameter named ``intermediate_result`` receives.
+
+    Attributes
+    ----------
+    x : ndarray
+        The current iterate, which is safe to keep.
+    iteration : int
+        The number of iterations done, from 1.
+    residual_norm : float
+        The method's own value of ‖b − Ax‖, which rounding can separate from the true one.
+    matvecs : int
+        The products with A and Aᴴ so far.
+    method : str
+
+    Examples
+    --------
+    >>> import absiter
+    >>> def three_steps(intermediate_result):
+    ...     if intermediate_result.iteration == 3:
+    ...         raise StopIteration
+    >>> A = absiter.gallery.poisson((20,))
+    >>> absiter.solve(A, [1.0] * 20, method="cg", callback=three_steps).iterations
+    3
+    """
+
+    x: Array
+    iteration: int
+    residual_norm: float
+    matvecs: int
+    method: str
+
+
+class Result(tuple[Array, int]):
+    """The pair ``(x, info)`` that SciPy returns, with the rest of the story as attributes.
+
+    Attributes
+    ----------
+    x : ndarray
+        The solution. After a failure it is finite, and its residual is no larger than that of x0.
+    info : int
+        0 for success, −1 for a breakdown, and otherwise the iterations done (at least 1).
+    converged : bool
+        Whether ``info == 0``.
+    status : Status
+    message : str
+        The outcome in words; for a failure, its cause and a remedy.
+    iterations : int
+    matvecs : int
+        The products with A and Aᴴ, checks included.
+    residual_norm : float
+        ‖b − Ax‖, recomputed from the x returned.
+    residuals : ndarray
+        The residual norm at the start and after each iteration. The first and last are recomputed;
+        those between are the method's own values.
+    method : str
+        The method of the last attempt.
+    attempts : tuple of Attempt
+    columns : tuple of Result
+        For b of shape (n, k), each column's own result; otherwise empty. `residual_norm` then has
+        shape (k,) and `residuals` has k columns. `status`, `info` and `attempts` are those of the
+        first column that failed, or else of the slowest; `matvecs` is the total.
+
+    Examples
+    --------
+    >>> import absiter
+    >>> result = absiter.solve([[4.0, 0.0], [0.0, 2.0]], [2.0, 2.0])
+    >>> x, info = result
+    >>> x.round(6), info, result.converged
+    (array([0.5, 1. ]), 0, True)
+    """
+
+    status: Status
+    message: str
+    iterations: int
+    matvecs: int
+    residual_norm: Any
+    residuals: Array
+    method: str
+    attempts: tuple[Attempt, ...]
+    columns: tuple["Result", ...] = ()
+
+    def __new__(cls, x: Array, info: int, **attributes: Any) -> Self:
+        self = super().__new__(cls, (x, info))
+        vars(self).update(attributes)
+        return self
+
+    def __getnewargs__(self) -> tuple[Array, int]:
+        return self.x, self.info
+
+    @property
+    def x(self) -> Array:
+        """The solution."""
+        return self[0]
+
+    @property
+    def info(self) -> int:
+        """SciPy's code for the outcome."""
+        return self[1]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solve succeeded."""
+        return self.status.success
+
+    def __repr__(self) -> str:
+        def brief(values: Any) -> str:
+            return np.array2string(np.asarray(values), precision=4, threshold=6, edgeitems=2)
+
+        rows = {
+            "status": f"{self.status.value} (info {self.info})",
+            "message": textwrap.fill(self.message, 80),
+            "method": self.attempts[-1].label if self.attempts else self.method,
+            "iterations": f"{self.iterations} ({self.matvecs} matvecs)",
+            "residual_norm": brief(self.residual_norm),
+            "x": f"{brief(self.x)}, {self.x.dtype} {self.x.shape}",
+        }
+        if len(self.attempts) > 1:
+            rows["attempts"] = "\n".join(map(str, self.attempts))
+        indent = "\n" + " " * 15
+        return "\n".join(f"{key:>13}: " + text.replace("\n", indent) for key, text in rows.items())
