@@ -1,0 +1,111 @@
+"""Each compiled kernel against the NumPy reference, and both against plain expressions."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+import absiter
+from absiter._backend import Backend, sparse_kernels
+from absiter._backend.compiled import CompiledBackend
+from absiter._backend.sweeps.tiered import Tiered
+
+from problems import DTYPES, SWEEPS, assert_close, general, normal
+
+BACKENDS = [Backend, CompiledBackend]
+
+
+def tolerance(dtype):
+    return 3000 * np.finfo(dtype).eps
+
+
+@pytest.mark.parametrize("kind", BACKENDS)
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("n", [1, 2048, 50_001])
+def test_vector_operations(kind, dtype, n):
+    backend, close = kind(np.dtype(dtype)), tolerance(dtype)
+    p, q, x, r = normal(n, (4, n), dtype)
+    a, b = normal(0, 2, dtype).tolist()
+    assert_close(backend.dot(p, p + q), np.vdot(p, p + q), close)
+    assert_close(backend.norm(p), np.linalg.norm(p), close)
+
+    y = q.copy()
+    backend.scale(a, p, y)
+    backend.axpy(b, x, y)
+    backend.axpby(a, r, b, y)
+    expected = a * r + b * (a * p + b * x)
+    assert_close(y, expected, close)
+    assert_close(backend.axpby_square(a, p, 1, y), np.linalg.norm(expected + a * p) ** 2, close)
+
+    new_x, new_r = x + a * p, r - a * q
+    assert_close(backend.advance(a, p, q, x, r), np.linalg.norm(new_r) ** 2, close)
+    assert_close([x, r], [new_x, new_r], close)
+
+
+@pytest.mark.parametrize("kind", BACKENDS)
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 11])
+def test_window_operations(kind, dtype, count):
+    backend, close = kind(np.dtype(dtype)), tolerance(dtype)
+    V, c = normal(1, (count, 20_000), dtype), normal(2, count, dtype)
+    w = normal(3, 20_000, dtype) + V[0]
+    assert_close(backend.dots(V, w), V.conj() @ w, close)
+    assert_close(backend.dots_pair(V, w, V[-1]), [V.conj() @ w, V.conj() @ V[-1]], close)
+    expected = w + c @ V
+    assert_close(backend.combine_square(c, V, w), np.linalg.norm(expected) ** 2, close)
+    assert_close(w, expected, close)
+
+
+@pytest.mark.parametrize("kind", BACKENDS)
+@pytest.mark.parametrize("size", [1e-300, 1e-170, 1e170, 1e300])
+def test_norm_is_safe_at_any_scale(kind, size):
+    assert kind(np.dtype(float)).norm(np.full(4, size)) == pytest.approx(2 * size, rel=1e-14, abs=0)
+
+
+def check_product(kind, A, dtype):
+    backend, close = kind(np.dtype(dtype)), tolerance(dtype)
+    product = backend.sparse_product(A)
+    x, b = normal(0, A.shape[1], dtype), normal(1, A.shape[0], dtype)
+    for _ in range(6):  # the storage changes after the first few
+        y = np.full_like(b, np.nan)
+        dot = product.apply_dot(x, y, A @ x)
+        assert_close(y, A @ x, close)
+        assert_close(dot, np.linalg.norm(A @ x) ** 2, close)
+    assert_close(product.residual(b, 0.5, x, y), np.linalg.norm(b - A @ x / 2) ** 2, close)
+    assert_close(y, b - A @ x / 2, close)
+    return product
+
+
+@pytest.mark.parametrize("kind", BACKENDS)
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_sparse_product(kind, dtype):
+    check_product(kind, sp.random_array((9000, 7000), density=2e-3, rng=0, dtype=dtype), dtype)
+    check_product(kind, absiter.gallery.convection_diffusion((25, 26, 27), dtype=dtype), dtype)
+
+
+@given(
+    offsets=st.sets(st.integers(-40, 40), min_size=1, max_size=12),
+    rows=st.integers(2000, 5000),
+    flaws=st.lists(st.integers(0, 10**6), max_size=5),
+)
+def test_stencil_storage_survives_flaws(offsets, rows, flaws):
+    values = normal(rows, len(offsets))
+    A = sp.diags_array(list(values), offsets=list(offsets), shape=(rows, 3000), format="csr")
+    A.data[[flaw % A.nnz for flaw in flaws]] = 7
+    assert check_product(CompiledBackend, A, float)._kernel is sparse_kernels.stencil_product
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex128])
+@pytest.mark.parametrize("method", SWEEPS)
+@pytest.mark.parametrize(("m", "keep"), [(1, "last"), (3, "last"), (3, "restart")])
+def test_sweeps_are_the_same_interpreted_and_compiled(method, dtype, m, keep, monkeypatch):
+    A, b = general(0, (7, 7), dtype), normal(1, 7, dtype)
+
+    def solve():
+        return absiter.solve(A, b, method=method, m=m, keep=keep, maxiter=2).x
+
+    monkeypatch.setattr(Tiered, "allowance", 0)
+    compiled = solve()
+    monkeypatch.setattr(Tiered, "__call__", lambda self, work, *args: self.function(*args))
+    assert_close(solve(), compiled, 1e-15 if dtype is np.complex128 else 0)

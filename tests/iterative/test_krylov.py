@@ -1,0 +1,94 @@
+"""The Krylov members against SciPy and LAPACK."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+
+import absiter
+
+from problems import P, assert_close, general, iterates, normal, relative_residual
+
+
+def scipy_iterates(solver, A, b, count, **options):
+    seen = []
+    solver(A, b, rtol=0, maxiter=count, callback=lambda x: seen.append(x.copy()), **options)
+    return np.array(seen)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("preconditioned", [False, True])
+def test_cg_has_scipys_iterates(preconditioned, dtype, each_backend):
+    A = absiter.gallery.diffusion(np.random.default_rng(0).uniform(1, 9, (15, 15)))
+    b, M = normal(1, 225, dtype), sp.diags_array(1 / A.diagonal()) if preconditioned else None
+    expected = scipy_iterates(spla.cg, A, b, 25, M=M)
+    assert_close(iterates(absiter.cg, A, b, 25, M=M), expected)
+    assert_close(iterates(absiter.solve, A, b, 25, method="cg", m=5, M=M), expected)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("preconditioned", [False, True])
+def test_gmres_has_scipys_iterate_after_each_cycle(preconditioned, dtype, each_backend):
+    A, b = absiter.gallery.convection_diffusion((15, 15)), normal(1, 225, dtype)
+    M = sp.diags_array(np.linspace(1, 3, 225)) if preconditioned else None
+    options = {"restart": 7, "callback_type": "x", "M": M}
+    expected = scipy_iterates(spla.gmres, A, b, 5, **options)
+    assert_close(iterates(absiter.gmres, A, b, 5, **options), expected)
+
+
+def test_solve_preconditions_gmres_on_the_right():
+    A, b = absiter.gallery.convection_diffusion((15, 15)), normal(1, 225)
+    M = sp.diags_array(np.linspace(1, 3, 225))
+    expected = scipy_iterates(spla.gmres, A @ M, b, 5, restart=7, callback_type="x") @ M
+    assert_close(iterates(absiter.solve, A, b, 35, method="gmres", m=7, M=M)[6::7], expected)
+
+
+def test_gmres_is_backward_stable():
+    """One pass of classical Gram-Schmidt stalls on this matrix."""
+    U, V = (np.linalg.qr(normal(seed, (100, 100)))[0] for seed in (0, 1))
+    A = U * np.logspace(0, -10, 100) @ V
+    b = A @ normal(2, 100)
+    result = absiter.solve(A, b, method="gmres", m=100, rtol=1e-14, maxiter=100)
+    assert result.converged
+
+
+def test_three_term_orthodir_is_minres():
+    A, b = P(12) - 0.9 * sp.eye_array(144), normal(0, 144)
+    assert_close(iterates(absiter.orthodir, A, b, 30, m=3), scipy_iterates(spla.minres, A, b, 30))
+
+
+@pytest.mark.parametrize("m", [3, 10])
+def test_truncated_orthodir_is_restarted_when_it_stalls(m):
+    A = absiter.gallery.convection_diffusion((20, 20))
+    assert absiter.orthodir(A, np.ones(400), m=m).converged
+
+
+@pytest.mark.parametrize("m", [1, 2, 5])
+@pytest.mark.parametrize("shape", [(12, 30), (30, 12)])
+def test_craig_finds_the_least_norm_solution(shape, m, each_backend):
+    A = general(0, shape, complex)
+    b = A @ normal(1, shape[1])
+    assert_close(absiter.craig(A, b, m=m, rtol=1e-12).x, np.linalg.pinv(A) @ b)
+
+
+@pytest.mark.parametrize("options", [{"method": "fgmres"}, {"method": "orthomin"}, {}])
+def test_an_inner_solver_as_M(options):
+    A, b = P(30), np.ones(900)
+
+    def inner(r):
+        return spla.gmres(A, r, restart=5, maxiter=1)[0]
+
+    result = absiter.solve(A, b, M=inner, rtol=1e-8, **options)
+    assert relative_residual(A, b, result.x) <= 1e-8
+    assert result.iterations <= 20
+
+
+def test_flexible_cg_and_the_advice_for_plain_gmres():
+    A, b = P(30), np.ones(900)
+
+    def inner(r):
+        return absiter.gmres(A, r, restart=5, maxiter=1)
+
+    assert absiter.solve(A, b, method="cg", m=8, M=inner).iterations <= 20
+    plain = absiter.solve(A, b, method="gmres", M=inner, maxiter=60)
+    assert plain.converged or "fgmres" in plain.message

@@ -1,0 +1,45 @@
+"""What importing and installing promise."""
+
+import os
+import shutil
+from pathlib import Path
+
+import absiter
+
+
+def test_a_small_solve_imports_nothing_heavy(run_python):
+    program = """
+        import sys
+        import numpy as np, absiter
+        A = absiter.gallery.poisson((10, 10))
+        assert absiter.solve(A, np.ones(100)).converged
+        assert absiter.gauss_seidel(A, np.ones(100)).converged
+        print({"numba", "pyamg", "tqdm", "matplotlib", "mpi4py", "flint"} & set(sys.modules))
+    """
+    assert run_python(program) == "set()"
+
+
+def test_a_large_solve_needs_no_writable_cache(run_python, tmp_path):
+    package = tmp_path / "absiter"
+    original = Path(absiter.__file__).parent
+    shutil.copytree(original, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # Files where folders belong block even a user whom permissions do not stop.
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    blocked = str(package / "__pycache__")
+    env = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": ""}
+    program = """
+        import numpy as np, absiter
+        result = absiter.cg(absiter.gallery.poisson((110, 110)), np.ones(12100))
+        print(result.converged, absiter.__file__)
+    """
+    assert run_python(program, env) == f"True {package / '__init__.py'}"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_numba_can_be_switched_off(run_python):
+    program = """
+        import numpy as np, absiter
+        print(absiter.cg(absiter.gallery.poisson((110, 110)), np.ones(12100)).converged)
+    """
+    assert run_python(program, os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "True"
