@@ -1,6 +1,10 @@
 """Linear solvers of the ABS class: fast, checked against the true residual, and able to explain."""
 
-from . import gallery, linalg
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import linalg
 from ._absm import absm
 from ._iterative.parameters import Direction
 from ._krylov_functions import craig, fgmres, orthodir, orthomin
@@ -8,6 +12,9 @@ from ._result import Attempt, IterationState, Result, Status
 from ._solve import solve
 from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
 from .linalg import cg, gmres
+
+if TYPE_CHECKING:
+    from . import gallery
 
 __version__ = "0.1.0"
 
@@ -31,3 +38,14 @@ __all__ = [
     "orthomin",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a subpackage when it is first used."""
+    if name in __all__:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

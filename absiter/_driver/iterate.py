@@ -82,14 +82,16 @@ class Iterate:
         Going all the way back would waste the run: the early iterates of CG, for one, are good
         steps even while their residuals are larger than the first.
         """
-        backend = self._backend
+        backend, step = self._backend, self.x
         if math.isfinite(self.norm):
-            step, change = self.x.copy(), self.r.copy()
-            self.restore_best()
-            backend.axpy(-1.0, self.x, step)
-            backend.axpby(1.0, self.r, -1.0, change)  # A·step
-            if 0 < (size := backend.norm(change)) < math.inf:
-                backend.axpy(backend.dot(change, self.r) / size / size, step, self.x)
+            if self._best is not None:
+                backend.axpy(-1.0, self._best, step)
+            size = backend.norm(self._A.apply(step, self.r))
+            if 0 < size < math.inf:  # the three norms are the sides of a triangle
+                near, far = self.best_norm / size, self.norm / size
+                backend.scale((1 + near * near - far * far) / 2, step, self.x)
+                if self._best is not None:
+                    backend.axpy(1.0, self._best, self.x)
                 self.check()
                 if self.norm < self.best_norm:
                     return

@@ -34,6 +34,7 @@ class Judge:
         self._tall = self._system.shape[0] > self._system.shape[1]
         # A square system is called inconsistent only on much stronger evidence than rtol.
         self._optimal = stopping.rtol if self._tall else min(stopping.rtol, self.slack)
+        self._unreachable = self._backend.eps * equation.norm / 100
         self._margin = 1.0
         self._fruitless = 0
         self._previous = iterate.norm
@@ -46,7 +47,7 @@ class Judge:
         No recurrence keeps a meaning beyond a factor of eps from where it started.
         """
         start, eps = self._iterate.norm, self._backend.eps
-        floor = max(self._margin * self.target, eps * start)
+        floor = max(self._margin * self.target, eps * start, min(self._unreachable, start / 10))
         return floor, max(self._margin * self._optimal, eps), start / eps
 
     def verdict(self, ending: Status | None, at_limit: bool) -> Status | None:
@@ -68,7 +69,7 @@ class Judge:
             return Status.ITERATION_LIMIT
         if self._keep_going(ending):
             return None
-        return ending if ending in _SETBACKS else Status.STAGNATED
+        return ending if ending in _SETBACKS and not self.precision_exhausted else Status.STAGNATED
 
     def inconsistent(self) -> bool:
         """After a method has stalled, tell whether that is because no x does better."""

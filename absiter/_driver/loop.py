@@ -128,7 +128,7 @@ class Driver:
             for norm in method.steps(iterate.x, iterate.r, self.equation):
                 history.append(norm)
                 if not norm < ceiling:
-                    return Status.NON_FINITE if math.isnan(norm) else Status.DIVERGED
+                    return Status.DIVERGED if math.isfinite(norm) else Status.NON_FINITE
                 if observers and self._notify(observers):
                     return Status.STOPPED_BY_CALLBACK
                 if norm <= floor or method.optimality <= optimal:

@@ -64,10 +64,10 @@ class CG(Method):
         return quotient(slope, curvature, "pᴴAp")
 
     def diagnose(self) -> str | None:
-        if not is_hermitian(self.A):
+        if not is_hermitian(self.A, (self._p, self._q)):
             return "A is not symmetric (Hermitian), and cg needs that; use gmres."
         if False in self._signs:
             return "A is not positive definite, and cg needs that; use gmres."
-        if self._two_term and self.M is not None and not is_hermitian(self.M):
+        if self._two_term and self.M is not None and not is_hermitian(self.M, (self._p, self._q)):
             return "M is not a fixed symmetric (Hermitian) operator; use m > 2, or fgmres."
         return None

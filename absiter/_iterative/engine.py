@@ -31,7 +31,7 @@ class Engine(Method):
         system.require_vectors(3 * self.m, max(self.A.shape))
         self.keep = keep if callable(keep) else KEEP_RULES[choice("keep", keep, KEEP_RULES)]
         self.span = 5 * self.parameters.period or (20 + 2 * self.m if self.least_squares else 0)
-        if direction == "image":
+        if direction == "image" and keep != "restart":
             self.least_gain = least_gain_without_residual(system)
         self._stride = 1
 
@@ -66,6 +66,8 @@ class Engine(Method):
                 axpy(-beta, earlier.Ap, Ap)
                 betas.append(beta)
 
+            if window and choose.drifts:
+                A.apply(p, Ap)
             if norm(Ap) <= negligible:  # step (B): z depends on the directions in the window
                 if not choose.skips_dependent:
                     raise Breakdown("the new direction lies in the window, or A maps it to zero")

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._operators import System
 from .._operators.equation import Equation
 from .._operators.probes import is_hermitian
 from .._types import Vector
 from .method import Breakdown, Method, quotient
 from .window import Basis, Ring, window_size
+
+_MOST_DRIFT = 1e-2
 
 
 class Orthomin(Method):
@@ -32,19 +36,25 @@ class Orthomin(Method):
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         backend, ring, P, Q, p, q = self.backend, self._ring, self._P, self._Q, self._p, self._q
         ring.clear()
-        slot = None
+        slot, largest = None, 0.0  # the largest ‖Ap‖ / ‖p‖ so far
+        # Rounding parts q from Ap, and the difference obeys p's recurrence. These scalars stand in
+        # for it, in each row of the window.
+        drifts = np.zeros(ring.capacity, backend.wide)
         while True:
             p[:] = self.system.precondition(self._direction(r, slot), q)
             betas, norm = Q.orthogonalize(self.A.apply(p, q), ring.size)
-            if ring.size:
-                backend.combine(-betas, P[: ring.size], p)
-                if norm <= backend.negligible * abs(betas).max():
-                    raise Breakdown("the new direction lies in the window")
-            alpha = quotient(backend.dot(q, r), norm * norm, "‖Ap‖")
-            yield math.sqrt(backend.advance(alpha, p, q, x, r))
+            length = math.sqrt(backend.combine_square(-betas, P[: ring.size], p))
+            drift = quotient(
+                backend.eps * largest * length - betas.dot(drifts[: ring.size]), norm, "Ap"
+            )
+            if abs(drift) > _MOST_DRIFT:
+                raise Breakdown("Ap is lost in rounding")
+            largest = max(largest, quotient(norm, length, "p"))
+            yield math.sqrt(backend.advance(backend.dot(q, r) / norm / norm, p, q, x, r))
             if (slot := ring.admit()) is not None:
                 backend.scale(1 / norm, p, P[slot])
                 Q.store(slot, q, norm)
+                drifts[slot] = drift
 
 
 class Orthodir(Orthomin):
@@ -54,8 +64,9 @@ class Orthodir(Orthomin):
     remedy = "Try a larger m, keep='restart' or a preconditioner M."
 
     def __init__(self, system: System, *, m: int = 10, keep: str = "last") -> None:
+        if keep == "last" and system.shape[0] == system.shape[1]:
+            self.least_gain = least_gain_without_residual(system)
         super().__init__(system, m=m, keep=keep)
-        self.least_gain = least_gain_without_residual(system)
 
     def _direction(self, r: Vector, newest: int | None) -> Vector:
         return r if newest is None else self._Q.rows[newest]

@@ -88,6 +88,7 @@ class Parameters:
         by_rows = direction == "row" or (scaling == "unit" and direction != "unit")
         self.period = rows if by_rows else columns if direction == "unit" else 0
         self.skips_dependent = callable(direction) or direction in ("unit", "row")
+        self.drifts = direction == "image"  # the recurrence for Ap is unstable
         if direction == "adjoint":
             self._adjoint_of_M = preconditioner_adjoint(system)
         self._equation: Equation | None = None

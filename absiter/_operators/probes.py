@@ -8,12 +8,17 @@ from .._types import Vector
 from .operator import MissingAdjointError, Operator
 
 
-def random_vector(A: Operator, seed: int) -> Vector:
-    """Return a vector that A can multiply, with entries of order one."""
-    dtype = A.backend.dtype
-    parts = np.random.default_rng(seed).random(A.shape[1] * (2 if dtype.kind == "c" else 1))
+def fill_random(x: Vector, seed: int) -> Vector:
+    """Overwrite x with entries between −½ and ½, and return it."""
+    parts = x.view(x.real.dtype)
+    np.random.default_rng(seed).random(out=parts, dtype=parts.dtype)
     parts -= 0.5
-    return (parts.view(complex) if dtype.kind == "c" else parts).astype(dtype, copy=False)
+    return x
+
+
+def random_vector(A: Operator, seed: int) -> Vector:
+    """Return a vector that A can multiply."""
+    return fill_random(np.empty(A.shape[1], A.backend.dtype), seed)
 
 
 def _image(A: Operator, x: Vector) -> Vector:
@@ -39,14 +44,15 @@ def norm_from_below(A: Operator) -> float:
     return bound
 
 
-def is_hermitian(A: Operator) -> bool:
+def is_hermitian(A: Operator, room: tuple[Vector, Vector] | None = None) -> bool:
     """Tell whether yᴴ(Ax) = (Ay)ᴴx. An operator that varies from call to call fails too."""
     backend = A.backend
-    x, y = random_vector(A, 1), random_vector(A, 2)
-    Ax, Ay = _image(A, x), _image(A, y)
-    # Each side is a sum of terms with random signs, so it is about as large as one entry of Ax.
-    size = backend.norm(Ax) * backend.largest(y)
-    return abs(backend.dot(y, Ax) - backend.dot(Ay, x)) <= 0.1 * math.sqrt(backend.eps) * size
+    probe, image = room or np.empty((2, A.shape[0]), backend.dtype)
+    A.apply(fill_random(probe, 1), image)
+    # Each side is a sum of terms with random signs, so it is about as large as ‖Ax‖.
+    left, size = backend.dot(fill_random(probe, 2), image), backend.norm(image)
+    right = backend.dot(A.apply(probe, image), fill_random(probe, 1))
+    return abs(left - right) <= 0.05 * math.sqrt(backend.eps) * size
 
 
 def is_linear(A: Operator) -> bool:

@@ -12,7 +12,7 @@ ZERO = np.float64(0)
 class Tiered:
     """A kernel called as ``kernel(work, *args)``, where `work` counts its multiplications.
 
-    It is compiled without fast-math flags, so the change of tier does not change the answer.
+    It is compiled without fast-math flags, so real arithmetic gives the same bits in both tiers.
     """
 
     allowance = 500_000  # what the process may still interpret: about a third of a second
