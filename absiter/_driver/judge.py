@@ -48,7 +48,7 @@ class Judge:
         """
         start, eps = self._iterate.norm, self._backend.eps
         floor = max(self._margin * self.target, eps * start, min(self._unreachable, start / 10))
-        return floor, max(self._margin * self._optimal, eps), start / eps
+        return floor, max(self._margin * self._optimal, eps), self._iterate.initial_norm / eps
 
     def verdict(self, ending: Status | None, at_limit: bool) -> Status | None:
         """Judge the iterate just checked; None asks for another run.
