@@ -11,7 +11,7 @@ from ._krylov_functions import craig, fgmres, orthodir, orthomin
 from ._result import Attempt, IterationState, Result, Status
 from ._solve import solve
 from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
-from .linalg import cg, gmres
+from .linalg import bicg, bicgstab, cg, cgs, gcrotmk, gmres, lgmres, lsmr, lsqr, minres, qmr, tfqmr
 
 if TYPE_CHECKING:
     from . import gallery
@@ -25,18 +25,28 @@ __all__ = [
     "Result",
     "Status",
     "absm",
+    "bicg",
+    "bicgstab",
     "cg",
+    "cgs",
     "craig",
     "de_la_garza",
     "fgmres",
     "gallery",
     "gauss_seidel",
+    "gcrotmk",
     "gmres",
     "kaczmarz",
+    "lgmres",
     "linalg",
+    "lsmr",
+    "lsqr",
+    "minres",
     "orthodir",
     "orthomin",
+    "qmr",
     "solve",
+    "tfqmr",
 ]
 
 

@@ -12,14 +12,12 @@ _WINDOW_BYTES = 2**28  # the most that a window grows to without being asked
 def plans(system: System, m: int | None) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield methods with their options, each to be tried if those before it have failed."""
     rows, columns = system.shape
-    if rows > columns:  # conjugate gradients on the normal equations
-        yield "absm", {"m": m or 2, "direction": "adjoint", "scaling": "residual"}
-        return
-    if rows < columns:
-        yield "craig", {"m": m or 2}
+    if rows != columns:
+        yield "lsmr", {}
         return
     if is_hermitian(system.A) and (system.M is None or is_hermitian(system.M)):
         yield "cg", {"m": m or 2}
+        yield "minres", {}
     window = m or 30
     while True:
         yield "gmres" if system.M is None else "fgmres", {"m": window}

@@ -8,7 +8,9 @@ import absiter
 
 DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
 SWEEPS = ["gauss_seidel", "kaczmarz", "de_la_garza"]
-KRYLOV = ["cg", "orthomin", "orthodir", "gmres", "fgmres", "craig"]
+TEN = ["cg", "minres", "gmres", "lgmres", "gcrotmk", "bicg", "bicgstab", "cgs", "qmr", "tfqmr"]
+TWELVE = [*TEN, "lsqr", "lsmr"]
+KRYLOV = [*TWELVE, "orthomin", "orthodir", "fgmres", "craig"]
 METHODS = SWEEPS + KRYLOV
 
 

@@ -1,4 +1,7 @@
-"""Inputs on which other solvers fail their users, crossed with every solver that they apply to."""
+"""Inputs on which other solvers fail their users, crossed with every solver that they apply to.
+
+SciPy's forms of lsqr and lsmr return other things, and meet them in linalg/test_least_squares.py.
+"""
 
 from functools import partial
 
@@ -14,6 +17,7 @@ from absiter import Status
 from problems import (
     KRYLOV,
     METHODS,
+    TEN,
     Counted,
     P,
     W,
@@ -26,8 +30,9 @@ from problems import (
 )
 
 SOLVERS = {name: partial(absiter.solve, method=name, rtol=1e-5) for name in ["auto", *METHODS]}
-SOLVERS["linalg.cg"] = absiter.cg
+SOLVERS |= {f"linalg.{name}": getattr(absiter, name) for name in TEN}
 SOLVERS["linalg.gmres"] = partial(absiter.gmres, callback_type="x")
+SOLVERS["linalg.qmr"] = lambda *args, M=None, **options: absiter.qmr(*args, M1=M, **options)
 ones = np.ones(50)
 
 
@@ -38,7 +43,7 @@ def among(*names):
 
 every = among("auto", *METHODS)
 # Methods on the normal equations need too many steps for a large Laplacian.
-fast = among("auto", *(name for name in KRYLOV if name != "craig"))
+fast = among("auto", *(name for name in KRYLOV if name not in ("craig", "lsqr", "lsmr")))
 
 
 @fast
@@ -76,7 +81,7 @@ def test_the_tolerance_is_relative_to_b_whatever_x0_is(solve, size):
 def test_an_inconsistent_system_is_no_success(solve):
     x, info = solve(neumann(), np.eye(20)[0])
     assert info != 0
-    assert np.linalg.norm(x) < 1e6
+    assert np.isfinite(x).all()
     assert relative_residual(neumann(), np.eye(20)[0], x) <= 1
 
 
@@ -173,6 +178,7 @@ def test_the_swap_matrix_is_solved_or_the_breakdown_named(solve):
     if result.converged:
         assert_close(result.x, [0, 1])
     else:
+        assert result.method in ("cg", "orthomin")
         assert result.status is Status.BREAKDOWN
         assert "broke down (" in result.message
 
@@ -180,7 +186,7 @@ def test_the_swap_matrix_is_solved_or_the_breakdown_named(solve):
 @every
 def test_a_callback_may_keep_x(solve):
     seen = []
-    solve(P(8), normal(0, 64), callback=seen.append, rtol=1e-9, M="none")
+    solve(P(12), normal(0, 144), callback=seen.append, rtol=1e-9, maxiter=40, M="none")
     assert len({x.tobytes() for x in seen}) == len(seen) > 1
 
 

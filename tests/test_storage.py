@@ -7,7 +7,8 @@ import pytest
 
 import absiter
 
-A = absiter.gallery.convection_diffusion((300, 300), 0.01)
+A = absiter.gallery.poisson((300, 300))
+A.setdiag(4.02)
 n = A.shape[0]
 
 
@@ -19,14 +20,19 @@ n = A.shape[0]
         ("orthomin", 8, lambda m: 2 * m + 2),
         ("orthodir", 20, lambda m: 2 * m + 2),
         ("gmres", 30, lambda m: m + 3),
+        ("lgmres", 8, lambda m: m + 3 * 3 + 6),
+        ("gcrotmk", 8, lambda m: m + 3 * m + 5),
+        ("minres", None, lambda m: 7),
+        ("bicgstab", None, lambda m: 7),
+        ("tfqmr", None, lambda m: 9),
     ],
 )
 def test_the_storage_formula(method, m, vectors):
     b = np.random.default_rng(0).standard_normal(n)
-    absiter.solve(A, b, method=method, m=m, maxiter=35)  # compiling takes memory of its own
+    absiter.solve(A, b, method=method, m=m, maxiter=45)  # compiling takes memory of its own
     tracemalloc.start()
     try:
-        absiter.solve(A, b, method=method, m=m, maxiter=35)
+        absiter.solve(A, b, method=method, m=m, maxiter=45)
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

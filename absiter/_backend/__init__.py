@@ -1,5 +1,6 @@
 """The vector and matrix operations that every method is written in."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,12 @@ def select_backend(dtype: np.dtype[Any], shape: tuple[int, int], entries: int = 
 
         if JIT_ENABLED:
             return CompiledBackend(dtype)
+    return _reference(dtype, min(shape) == 0)
+
+
+@functools.cache
+def _reference(dtype: np.dtype[Any], empty: bool) -> Backend:
     backend = Backend(dtype)
-    if min(shape) == 0:
+    if empty:
         backend.allow_empty()
     return backend

@@ -19,14 +19,18 @@ class Backend:
         info = np.finfo(dtype)
         self.eps = float(info.eps)
         self.negligible = self.eps**0.75  # the share that rounding can leave of a cancelled vector
+        self.maxexp = info.maxexp
         self._least_square = float(info.tiny) / self.eps
         # On short vectors, level-1 BLAS has a third of the call overhead of a NumPy expression.
         self._dot, self._axpy, self._scal = get_blas_funcs(("dotc", "axpy", "scal"), dtype=dtype)
+        if type(self) is Backend:
+            self.dot = self._dot  # type: ignore[method-assign]
 
     def allow_empty(self) -> None:
         """Accept vectors of length zero, which SciPy's BLAS wrappers refuse."""
         dot, axpy, scal = self._dot, self._axpy, self._scal
         self._dot = lambda x, y: dot(x, y) if x.size else 0.0
+        vars(self).pop("dot", None)
         self._axpy = lambda x, y, n, a: axpy(x, y, n, a) if n else y
         self._scal = lambda a, x: scal(a, x) if x.size else x
 
@@ -40,12 +44,14 @@ class Backend:
 
     def norm(self, x: Vector) -> float:
         """Return ‖x‖, free of overflow and underflow."""
-        return self.root(self.dot(x, x).real, x)
+        square = self.dot(x, x).real
+        return math.sqrt(square) if self._least_square < square < math.inf else self._far_norm(x)
 
     def root(self, square: float, x: Vector) -> float:
         """Return ‖x‖ from a computed ‖x‖², measuring again if that left the range of the dtype."""
-        if self._least_square < square < math.inf:
-            return math.sqrt(square)
+        return math.sqrt(square) if self._least_square < square < math.inf else self._far_norm(x)
+
+    def _far_norm(self, x: Vector) -> float:
         largest = self.largest(x)
         if not 0 < largest < math.inf:
             return largest
@@ -54,7 +60,10 @@ class Backend:
 
     def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
         """Set out = a x."""
-        np.multiply(x, a, out)
+        if out is x:
+            self._scal(a, x)
+        else:
+            np.multiply(x, a, out)
 
     def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
         """Set y = a x + y."""
@@ -114,7 +123,7 @@ class Product:
 
     def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
         """Set out = A x and return wᴴout."""
-        self.apply(x, out)
+        out[:] = self._multiply(x)
         return self.backend.dot(w, out)
 
     def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:

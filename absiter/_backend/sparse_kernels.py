@@ -5,7 +5,7 @@ import numpy as np
 from .._types import Array, Scalar, Vector
 from .csr import CSR
 from .jit import ordered_kernel, vector_kernel
-from .team import Seat, blocks
+from .team import FORWARD, Seat, blocks
 
 _ONE = np.uint64(1)  # a signed 1 would turn an unsigned index into a float
 
@@ -22,7 +22,7 @@ def _partial_dot(start: int, stop: int, zero: Scalar, w: Vector, y: Vector) -> S
 def product(seat: Seat, sums: Array, zero: Scalar, A: CSR, x: Vector, y: Vector, w: Vector) -> None:
     """Set y = A x, and sum wᴴy unless w is empty."""
     indptr, indices, data = A
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, FORWARD):
         for i in range(start, stop):
             total = zero
             for k in range(indptr[i], indptr[i + _ONE]):
@@ -36,7 +36,7 @@ def product(seat: Seat, sums: Array, zero: Scalar, A: CSR, x: Vector, y: Vector,
 def residual(seat: Seat, sums: Array, A: CSR, b: Vector, gain: float, x: Vector, r: Vector) -> None:
     """Set r = b − gain·A x, computed in double precision, and sum ‖r‖²."""
     indptr, indices, data = A
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, FORWARD):
         square = 0.0
         for i in range(start, stop):
             total = 1.0 * b[i]
@@ -51,7 +51,7 @@ def residual(seat: Seat, sums: Array, A: CSR, b: Vector, gain: float, x: Vector,
 def mark_repeats(seat: Seat, A: CSR, repeats: Array) -> None:
     """Mark each row that is the row above it, moved one column to the right."""
     indptr, indices, data = A
-    for _, start, stop in blocks(seat):
+    for _, start, stop in blocks(seat, FORWARD):
         repeats[start] = False  # no run crosses into another block
         for i in range(start + _ONE, stop):
             width = indptr[i + _ONE] - indptr[i]
@@ -81,7 +81,7 @@ def stencil_product(
     """
     indptr, indices, data = stencils
     bounds, first_run = runs
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, FORWARD):
         for s in range(first_run[block], first_run[block + 1]):
             row, length = bounds[s], bounds[s + _ONE] - bounds[s]
             k, end = np.int64(indptr[s]), np.int64(indptr[s + _ONE])

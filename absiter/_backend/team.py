@@ -20,7 +20,7 @@ from .._types import Array
 from .jit import Kernel, fetch_add, give_way, load
 
 BLOCK = 2048  # entries: two blocks of doubles stay in the level-1 cache
-_WORK_PER_MEMBER = 40_000  # entries read; a thread with less to do costs more than it saves
+_WORK_PER_MEMBER = 130_000  # entries read; a thread with less to do costs more than it saves
 _MOST_MEMBERS = 16  # the kernels are bound by memory traffic long before this
 _SPINS = 50_000  # about 20 ms; a helper that sleeps is apt to wake on the caller's own core
 
@@ -28,15 +28,18 @@ _SPINS = 50_000  # about 20 ms; a helper that sleeps is apt to wake on the calle
 _SIZE, _BLOCK, _MEMBERS, _JOB, _DONE = range(5)
 _LINE = 8
 
+FORWARD, BACKWARD = np.False_, np.True_
+
 Seat = tuple[Array, Array, int]  # the job's board, the team's bell, and the member's number
 
 
 @numba.njit(nogil=True, error_model="numpy")
-def blocks(seat: Seat) -> Iterator[tuple[int, Any, Any]]:
+def blocks(seat: Seat, backward: np.bool_) -> Iterator[tuple[int, Any, Any]]:
     """Yield (number, start, stop) for each block that this member wins.
 
     A member starts on its own stretch, which is in its cache from the last kernel, and then helps
-    the others. The bounds are unsigned, which spares every index a test for negative values.
+    the others. Going `backward` meets first what a forward kernel has left in the cache. The bounds
+    are unsigned, which spares every index a test for negative values.
     """
     board, bell, member = seat
     size, length, members = board[_SIZE], board[_BLOCK], board[_MEMBERS]
@@ -51,6 +54,7 @@ def blocks(seat: Seat) -> Iterator[tuple[int, Any, Any]]:
             block = first + fetch_add(board, _LINE * (owner + 1), 1)
             if block >= last:
                 break
+            block = first + last - 1 - block if backward else block
             start = block * length
             stop = start + length if block < count - 1 else size
             yield block, np.uint64(start), np.uint64(stop)

@@ -5,13 +5,13 @@ A kernel leaves each block's share of a sum in `sums`. `zero` gives a sum its ty
 
 from .._types import Array, Scalar, Vector
 from .jit import vector_kernel
-from .team import Seat, blocks
+from .team import BACKWARD, FORWARD, Seat, blocks
 
 
 @vector_kernel
 def dot(seat: Seat, sums: Array, zero: Scalar, x: Vector, y: Vector) -> None:
     """Sum xᴴy."""
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, FORWARD):
         total = zero
         for i in range(start, stop):
             total += x[i].conjugate() * y[i]
@@ -21,7 +21,7 @@ def dot(seat: Seat, sums: Array, zero: Scalar, x: Vector, y: Vector) -> None:
 @vector_kernel
 def scale(seat: Seat, a: Scalar, x: Vector, out: Vector) -> None:
     """Set out = a x."""
-    for _, start, stop in blocks(seat):
+    for _, start, stop in blocks(seat, FORWARD):
         for i in range(start, stop):
             out[i] = a * x[i]
 
@@ -29,7 +29,7 @@ def scale(seat: Seat, a: Scalar, x: Vector, out: Vector) -> None:
 @vector_kernel
 def axpby(seat: Seat, sums: Array, zero: float, a: Scalar, x: Vector, b: Scalar, y: Vector) -> None:
     """Set y = a x + b y and sum ‖y‖²."""
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, FORWARD):
         total = zero
         for i in range(start, stop):
             value = a * x[i] + b * y[i]
@@ -43,7 +43,7 @@ def advance(
     seat: Seat, sums: Array, zero: float, alpha: Scalar, p: Vector, q: Vector, x: Vector, r: Vector
 ) -> None:
     """Set x = x + α p, then r = r − α q, and sum ‖r‖²."""
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, FORWARD):
         for i in range(start, stop):
             x[i] += alpha * p[i]
         total = zero
@@ -58,7 +58,7 @@ def advance(
 def dots_pair(seat: Seat, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vector) -> None:
     """Sum vⱼᴴw and vⱼᴴu in one reading of V, four rows at a time."""
     last = len(V) - 1
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, FORWARD):
         for j0 in range(0, last + 1, 4):
             # A short group repeats its last row, which is in the cache by then.
             j1 = j0 + 1 if j0 + 1 < last else last
@@ -79,7 +79,7 @@ def dots_pair(seat: Seat, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vec
 def combine(seat: Seat, sums: Array, zero: float, c: Array, V: Array, y: Vector) -> None:
     """Set y = y + Σ cⱼvⱼ, four rows at a time, and sum ‖y‖²."""
     grouped = len(V) - len(V) % 4
-    for block, start, stop in blocks(seat):
+    for block, start, stop in blocks(seat, BACKWARD):
         for j in range(0, grouped, 4):
             c0, c1, c2, c3 = c[j], c[j + 1], c[j + 2], c[j + 3]
             for i in range(start, stop):

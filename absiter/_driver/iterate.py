@@ -18,6 +18,7 @@ class Iterate:
         self._A, self._backend, self._equation = system.A, system.backend, equation
         self.x, self.r = system.vector(), system.image()
         self._best: Vector | None = None  # None stands for zero
+        self._mark: Vector | None = None
         self.best_norm = equation.norm
         self.restore_best()
         if x0 is not None and equation.norm > 0 and self._backend.norm(x0) > 0:
@@ -64,6 +65,24 @@ class Iterate:
         if self._best is None:
             self._best = np.empty_like(self.x)
         self._best[:], self.best_norm = self.x, self.norm
+
+    def mark(self) -> None:
+        """Note an unchecked x that looks good, in case the run goes wrong later."""
+        if self._mark is None:
+            self._mark = np.empty_like(self.x)
+        self._mark[:] = self.x
+
+    def review_mark(self) -> None:
+        """Check the noted x, overwriting r, and keep it if it is the best."""
+        mark, self._mark = self._mark, None
+        if mark is not None:
+            norm = self._A.residual(self._equation.b, mark, self.r)
+            if norm < self.best_norm:
+                self._best, self.best_norm = mark, norm
+
+    def best_length(self) -> float:
+        """Return the norm of the best x."""
+        return 0.0 if self._best is None else self._backend.norm(self._best)
 
     def restore_best(self, with_residual: bool = True) -> None:
         """Go back to the best x, with its r if there is to be another run."""

@@ -11,8 +11,8 @@ from .iterate import Iterate
 from .stopping import Stopping
 
 _PATIENCE = 3  # fruitless runs in a row
-_FINAL = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE, Status.ITERATION_LIMIT)
-_SETBACKS = (Status.BREAKDOWN, Status.DIVERGED)
+_AT_ONCE = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE)
+SETBACKS = (Status.BREAKDOWN, Status.DIVERGED)
 
 
 def tolerance(stopping: Stopping, equation: Equation) -> float:
@@ -37,7 +37,7 @@ class Judge:
         self._unreachable = self._backend.eps * equation.norm / 100
         self._margin = 1.0
         self._fruitless = 0
-        self._previous = iterate.norm
+        self._previous, self._record = iterate.norm, iterate.best_norm
         self.optimality = self._best_optimality = math.inf
         self.precision_exhausted = False
 
@@ -60,16 +60,16 @@ class Judge:
             return Status.CONVERGED
         if not math.isfinite(iterate.norm):
             return Status.DIVERGED if ending is Status.DIVERGED else Status.NON_FINITE
-        measurable = ending is not Status.NON_FINITE and self._follows_optimality()
+        measurable = ending not in _AT_ONCE and self._follows_optimality()
         if measurable and self._measure_optimality() <= self._optimal:
             return Status.LEAST_SQUARES if self._tall else Status.INCONSISTENT
-        if ending in _FINAL:
+        if ending in _AT_ONCE:
             return ending
         if at_limit:
             return Status.ITERATION_LIMIT
         if self._keep_going(ending):
             return None
-        return ending if ending in _SETBACKS and not self.precision_exhausted else Status.STAGNATED
+        return ending if ending in SETBACKS and not self.precision_exhausted else Status.STAGNATED
 
     def inconsistent(self) -> bool:
         """After a method has stalled, tell whether that is because no x does better."""
@@ -85,7 +85,8 @@ class Judge:
         flat = abs(iterate.norm - self._previous) <= self.slack * iterate.norm
         self._previous = iterate.norm
         gain = 0.1 if claimed else self.slack  # after a false claim, noise must not pass for gain
-        progress = iterate.norm < (1 - gain) * iterate.best_norm
+        progress = min(iterate.norm, iterate.best_norm) < (1 - gain) * self._record
+        self._record = min(iterate.norm, iterate.best_norm)
         if self._method.least_squares and self.optimality < (1 - gain) * self._best_optimality:
             self._best_optimality, progress = self.optimality, True
         if iterate.norm < iterate.best_norm:
@@ -95,21 +96,20 @@ class Judge:
 
         if progress:
             self._fruitless, self.precision_exhausted = 0, False
-            return True
-        # Some methods' residuals rise for a long time and then fall, so a rise alone is no stall.
-        self.precision_exhausted = iterate.norm <= self._rounding_level()
-        if flat or claimed or self.precision_exhausted or ending in _SETBACKS:
-            self._fruitless += 1
-        if ending in _SETBACKS:
+        else:  # some residuals rise for a long time and then fall, so a rise alone is no stall
+            self.precision_exhausted = iterate.best_norm <= self._rounding_level()
+            self._fruitless += flat or claimed or self.precision_exhausted or ending in SETBACKS
+        if self._fruitless >= _PATIENCE:
+            return False
+        if ending in SETBACKS and iterate.norm > iterate.best_norm:
             if not self._method.varies:
                 return False
-            if self._fruitless < _PATIENCE:
-                iterate.restore_best()
-        return self._fruitless < _PATIENCE
+            iterate.restore_best()
+        return progress or ending not in SETBACKS or self._method.varies
 
     def _rounding_level(self) -> float:
-        """Estimate the residual that merely rounding x can leave, unless x itself has blown up."""
-        level = 10 * self._backend.eps * self._typical_norm * self._backend.norm(self._iterate.x)
+        """Estimate the residual that rounding the best x can leave, unless x has blown up."""
+        level = 10 * self._backend.eps * self._typical_norm * self._iterate.best_length()
         return min(level, 0.1 * self._iterate.initial_norm) if level > self.target else 0.0
 
     def _measure_optimality(self) -> float:

@@ -11,7 +11,7 @@ from .._operators.equation import Equation
 from .._result import Attempt, Result, Status
 from .._types import Vector
 from .iterate import Iterate
-from .judge import Judge, tolerance
+from .judge import SETBACKS, Judge, tolerance
 from .messages import Facts, describe
 from .stopping import Stopping
 
@@ -78,6 +78,8 @@ class Driver:
             if not (ending := self._notify(self.before_run)):
                 ending = self._run(judge, last)
                 method.finish(iterate.x)
+            if ending in SETBACKS:
+                iterate.review_mark()
             iterate.check()
             if self.iterations:
                 self.history[-1] = iterate.norm
@@ -121,7 +123,9 @@ class Driver:
             self.after_step,
         )
         floor, optimal, ceiling = judge.triggers()
+        method.floor, taken = floor, len(history)
         span, mark, due = method.span, iterate.norm, len(history) + method.span
+        milestone = iterate.norm / 30 if method.varies else 0.0
         self.runs += 1
         self._running = True
         try:
@@ -135,11 +139,14 @@ class Driver:
                     return Status.CONVERGED
                 if len(history) > last:
                     return Status.ITERATION_LIMIT
+                if norm < milestone:
+                    iterate.mark()
+                    milestone = norm / 30
                 if span and len(history) == due:
                     if norm >= (1 - max(judge.slack, method.least_gain)) * mark:
                         return None
                     mark, due = norm, due + span
-            return None
+            return None if len(history) > taken else Status.CONVERGED  # it found nothing to do
         except Breakdown as breakdown:
             self._cause = str(breakdown)
             return Status.BREAKDOWN

@@ -71,12 +71,22 @@ def count(name: str, value: Any, least: int = 0) -> int:
     return number
 
 
+def _as_float(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, str | complex) else float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def real(name: str, value: Any) -> float:
+    """Return `value` as a finite float."""
+    if not math.isfinite(number := _as_float(value)):
+        raise ValueError(f"{name} must be a finite real number, not {value!r}")
+    return number
+
+
 def non_negative(name: str, value: Any) -> float:
     """Return `value` as a float from 0 to infinity."""
-    try:
-        number = math.nan if isinstance(value, str) or np.iscomplexobj(value) else float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not number >= 0:
+    if not (number := _as_float(value)) >= 0:
         raise ValueError(f"{name} must be a real, non-negative number, not {value!r}")
     return number

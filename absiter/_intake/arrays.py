@@ -1,5 +1,6 @@
 """Dense input: its dtype, its shape and its values."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,10 +9,12 @@ import scipy.sparse
 
 from .._types import Array
 
+_FEW = 2**16
 
-def floating(name: str, dtype: Any) -> np.dtype[Any]:
+
+@functools.cache
+def floating(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the one of the four working dtypes that holds data of this dtype."""
-    dtype = np.dtype(dtype)
     if dtype.kind in "biu":
         return np.dtype(np.float64)
     if dtype.kind == "f":
@@ -23,6 +26,8 @@ def floating(name: str, dtype: Any) -> np.dtype[Any]:
 
 def as_array(name: str, value: Any) -> Array:
     """Return a plain array of a working dtype, which may share the caller's memory."""
+    if type(value) is np.ndarray and value.dtype.kind in "fc":
+        return value.astype(floating(name, value.dtype), copy=False)
     if scipy.sparse.issparse(value):
         value = value.toarray()
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
@@ -40,10 +45,14 @@ def as_array(name: str, value: Any) -> Array:
 
 
 def first_non_finite(values: Array) -> tuple[int, ...] | None:
-    """Return the index of a NaN or an infinity. The usual case takes one pass and no memory."""
-    with np.errstate(all="ignore"):
-        if math.isfinite(abs(np.add.reduce(values, axis=None))):
+    """Return the index of a NaN or an infinity. A large, finite array needs no temporary."""
+    if values.size < _FEW:
+        if np.isfinite(values).all():
             return None
+    else:
+        with np.errstate(all="ignore"):
+            if math.isfinite(abs(np.add.reduce(values, axis=None))):
+                return None
     found = np.argwhere(~np.isfinite(values))
     return tuple(found[0].tolist()) if len(found) else None
 

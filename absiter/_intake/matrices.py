@@ -79,6 +79,6 @@ def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
 def _as_functions(name: str, value: Any) -> Functions:
     _check_two_dimensions(name, tuple(value.shape))
     A = value if isinstance(value, LinearOperator) else aslinearoperator(value)
-    dtype = None if A.dtype is None else floating(name, A.dtype)
+    dtype = None if A.dtype is None else floating(name, np.dtype(A.dtype))
     shape = int(A.shape[0]), int(A.shape[1])
     return Functions(shape, dtype, A.matvec, A.rmatvec, A.matmat, A.rmatmat)

@@ -44,6 +44,8 @@ def adjoint_of_H1(H1: Any) -> Any:
 
 
 def _recognise(name: str, M: Any, shape: tuple[int, int]) -> Source:
+    if isinstance(M, Functions):
+        return M
     if isinstance(getattr(M, "__self__", None), SuperLU):
         M = M.__self__
     if isinstance(M, SuperLU):

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._backend import select_backend
 from .._operators import System
+from .._operators.shifted import ShiftedOperator
 from .._types import Array
 from .matrices import Source, as_operator
 
@@ -20,8 +21,15 @@ def working_dtype(A: Source, b: Array | None, *others: Source | None) -> np.dtyp
     return dtype
 
 
-def build_system(A: Source, M: Source | None, dtype: np.dtype[Any]) -> System:
-    """Choose the backend, and tie A and M to it."""
+def build_system(A: Source, M: Source | None, dtype: np.dtype[Any], shift: float = 0.0) -> System:
+    """Choose the backend, and tie A − shift·I and M to it."""
     backend = select_backend(dtype, A.shape, getattr(A, "nnz", 0))
-    preconditioner = None if M is None else as_operator("M", M, backend)
-    return System(as_operator("A", A, backend), preconditioner, backend)
+    operator = as_operator("A", A, backend)
+    plain = System(ShiftedOperator(operator, shift) if shift else operator, None, backend)
+    return plain if M is None else with_preconditioner(plain, M)
+
+
+def with_preconditioner(system: System, M: Source | None, name: str = "M") -> System:
+    """Return the same A with another M."""
+    backend = system.backend
+    return System(system.A, None if M is None else as_operator(name, M, backend), backend)

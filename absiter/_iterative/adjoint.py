@@ -1,15 +1,25 @@
 """Mᴴ, for the methods that work with (AM)ᴴ."""
 
-from collections.abc import Callable
-
-from .._operators import System
-from .._operators.probes import has_adjoint, is_hermitian
+from .._operators import MissingAdjointError, System
+from .._operators.probes import is_hermitian
 from .._types import Vector
 
 
-def preconditioner_adjoint(system: System) -> Callable[[Vector, Vector], Vector]:
-    """Return the counterpart of `System.precondition`. A Hermitian M needs no rmatvec."""
-    M = system.M
-    if M is None or (not has_adjoint(M) and is_hermitian(M)):
-        return system.precondition
-    return M.adjoint
+class PreconditionerAdjoint:
+    """The counterpart of `System.precondition`. A Hermitian M needs no rmatvec."""
+
+    def __init__(self, system: System) -> None:
+        self._M = system.M
+        self._hermitian = False
+
+    def __call__(self, z: Vector, room: Vector) -> Vector:
+        if self._M is None:
+            return z
+        if not self._hermitian:
+            try:
+                return self._M.adjoint(z, room)
+            except MissingAdjointError:
+                self._hermitian = is_hermitian(self._M)
+                if not self._hermitian:
+                    raise
+        return self._M.apply(z, room)

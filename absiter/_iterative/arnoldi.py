@@ -15,12 +15,13 @@ class Arnoldi:
     """Minimises ‖r − W y‖ over y, as the columns of W arrive one by one.
 
     The basis V starts with r and takes in what is new in each column, so that W = V H with H upper
-    Hessenberg. Rotations keep H triangular. The vector after the last column is never stored.
+    Hessenberg. Rotations keep H triangular.
+    The vector after the last column is stored only if `image` is to be called.
     """
 
-    def __init__(self, system: System, capacity: int) -> None:
+    def __init__(self, system: System, capacity: int, with_image: bool = False) -> None:
         self._backend, self.capacity = system.backend, capacity
-        self.basis = Basis(system, capacity)
+        self.basis = Basis(system, capacity + with_image)
         self._R = np.zeros((capacity, capacity), system.backend.wide)  # one column a row
         (self._substitute,) = get_blas_funcs(("trsv",), dtype=system.backend.wide)
         self.size = 0
@@ -56,7 +57,7 @@ class Arnoldi:
 
         length = math.hypot(*map(abs, column))
         self._largest = max(self._largest, length)
-        rounding = 4 * self._backend.eps * length
+        rounding = 10 * math.sqrt(k + 1) * self._backend.eps * length
         if diagonal <= max(rounding, self._backend.eps * self._largest):
             self.open = False  # the column depends on the others, and would make R singular
             return abs(self._rotated[k])
@@ -67,11 +68,24 @@ class Arnoldi:
         self._R[k, : k + 1] = column
         self.size += 1
         self.open = self.size < self.capacity and below > rounding
-        if self.open:
-            self.basis.store(self.size, w, below)
+        if self.size < len(self.basis.rows):
+            self.basis.store(self.size, w, below or 1.0)
         return abs(self._rotated[-1])
 
     def coefficients(self) -> Array:
         """Return the minimising y."""
-        k = self.size
-        return self._substitute(self._R[:k, :k].T, np.array(self._rotated[:k], self._R.dtype))
+        return self._substitute(self.triangle, np.array(self._rotated[: self.size], self._R.dtype))
+
+    def image(self, out: Vector) -> None:
+        """Set out = W y, from the basis: it is r less the residual, rotated back."""
+        c = [*self._rotated[: self.size], 0.0]
+        for j in reversed(range(self.size)):
+            conjugate, cosine, sine = self._rotations[j]
+            c[j : j + 2] = cosine * c[j] - sine * c[j + 1], sine * c[j] + conjugate * c[j + 1]
+        out.fill(0)
+        self._backend.combine(np.array(c), self.basis.rows[: self.size + 1], out)
+
+    @property
+    def triangle(self) -> Array:
+        """The triangular factor of W."""
+        return self._R[: self.size, : self.size].T

@@ -7,11 +7,18 @@ from typing import Any
 
 from .._intake.arguments import check_keywords
 from .._operators import System
+from .bicg import QMR, BiCG
+from .bicgstab import BiCGSTAB
 from .cg import CG
+from .cgs import CGS, TFQMR
 from .craig import Craig
 from .engine import Engine
+from .gcrot import GCROT
 from .gmres import FGMRES, GMRES
+from .lgmres import LGMRES
+from .lsqr import LSMR, LSQR
 from .method import Method
+from .minres import MINRES
 from .orthomin import Orthodir, Orthomin
 from .sweeps import DeLaGarza, GaussSeidel, Kaczmarz
 
@@ -27,6 +34,16 @@ METHODS: dict[str, type[Method]] = {
         GMRES,
         FGMRES,
         Craig,
+        LGMRES,
+        GCROT,
+        MINRES,
+        BiCG,
+        QMR,
+        BiCGSTAB,
+        CGS,
+        TFQMR,
+        LSQR,
+        LSMR,
         Engine,
     )
 }

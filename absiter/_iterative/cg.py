@@ -26,7 +26,7 @@ class CG(Method):
                 2, self.m - 1, self.A.shape[1]
             )
         self._p, self._q = system.vector(), system.vector()
-        self._signs: set[bool] = set()  # of pᴴAp
+        self._indefinite = False
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         return self._two_term_steps(x, r) if self._two_term else self._flexible_steps(x, r)
@@ -60,14 +60,15 @@ class CG(Method):
                 backend.scale(root / curvature.conjugate(), q, Q[slot])
 
     def _step_length(self, slope: Scalar, curvature: Scalar) -> Scalar:
-        self._signs.add(curvature.real > 0)
+        if curvature.real <= 0:
+            self._indefinite = True
         return quotient(slope, curvature, "pᴴAp")
 
     def diagnose(self) -> str | None:
         if not is_hermitian(self.A, (self._p, self._q)):
             return "A is not symmetric (Hermitian), and cg needs that; use gmres."
-        if False in self._signs:
-            return "A is not positive definite, and cg needs that; use gmres."
+        if self._indefinite:
+            return "A is not positive definite, and cg needs that; use minres."
         if self._two_term and self.M is not None and not is_hermitian(self.M, (self._p, self._q)):
             return "M is not a fixed symmetric (Hermitian) operator; use m > 2, or fgmres."
         return None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from .._operators import System
 from .._operators.equation import Equation
 from .._types import Vector
-from .adjoint import preconditioner_adjoint
+from .adjoint import PreconditionerAdjoint
 from .method import Breakdown, Method, quotient
 from .window import Basis, Ring, window_size
 
@@ -15,9 +15,7 @@ class Craig(Method):
     """Works on AM, whose directions d = (AM)ᴴv are mutually orthogonal; p = M d."""
 
     name = "craig"
-    remedy = (
-        "If the equations may be inconsistent, use de_la_garza; otherwise try a preconditioner."
-    )
+    remedy = "If the equations may be inconsistent, use lsmr; otherwise try a preconditioner."
     square = False
 
     def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
@@ -30,8 +28,8 @@ class Craig(Method):
             self._D, self._V = Basis(system, self.m - 1), system.window(self.m - 1, self.A.shape[0])
             self._v = system.image()
         self._d, self._s, self._q = system.vector(), system.vector(), system.image()
-        self._room = self._s if self.M is None else system.vector()
-        self._adjoint_of_M = preconditioner_adjoint(system)
+        self._room = system.room()
+        self._adjoint_of_M = PreconditionerAdjoint(system)
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         return self._two_term_steps(x, r) if self._two_term else self._window_steps(x, r)

@@ -21,10 +21,10 @@ class NonFinite(Exception):
 
 def quotient(numerator: Scalar, denominator: Scalar, name: str) -> Scalar:
     """Divide by the quantity called `name`, or end the run."""
-    if denominator == 0:
+    if not denominator:
         raise Breakdown(f"{name} = 0")
     value = numerator / denominator
-    if not (cmath.isfinite(value) and cmath.isfinite(denominator)):
+    if not cmath.isfinite(value * denominator):  # NaN if either of them is not finite
         raise NonFinite
     return value
 
@@ -46,6 +46,8 @@ class Method(ABC):
     # A run ends when `span` iterations have not taken the share `least_gain` off the residual.
     span: int = 0  # never
     least_gain: float = 0.0
+    # The norm at which the driver will end this run, for methods that can stop within a step.
+    floor: float = 0.0
     # The method's own value of ‖Aᴴr‖ / (‖A‖‖r‖), if it has one.
     optimality: float = math.inf
 
@@ -55,7 +57,7 @@ class Method(ABC):
         if self.square and system.shape[0] != system.shape[1]:
             raise ValueError(
                 f"{self.name} needs a square A, but its shape is {system.shape}; "
-                "kaczmarz, de_la_garza, craig and method='auto' take any shape"
+                "lsqr, lsmr, craig, kaczmarz, de_la_garza and method='auto' take any shape"
             )
 
     @abstractmethod

@@ -12,7 +12,7 @@ from .._operators import System
 from .._operators.equation import Equation
 from .._operators.scaling import times_power
 from .._types import Scalar, Vector
-from .adjoint import preconditioner_adjoint
+from .adjoint import PreconditionerAdjoint
 from .window import KEEP_RULES, KeepRule
 
 DIRECTIONS = ("unit", "row", "residual", "image", "adjoint")
@@ -90,7 +90,7 @@ class Parameters:
         self.skips_dependent = callable(direction) or direction in ("unit", "row")
         self.drifts = direction == "image"  # the recurrence for Ap is unstable
         if direction == "adjoint":
-            self._adjoint_of_M = preconditioner_adjoint(system)
+            self._adjoint_of_M = PreconditionerAdjoint(system)
         self._equation: Equation | None = None
 
     def step_numbers(self, equation: Equation) -> Iterator[int]:

@@ -16,7 +16,7 @@ class Equation:
         self._A, backend = system.A, system.backend
         self.b, self.norm = b, backend.norm(b)
         size = self.norm if self.norm < math.inf else backend.largest(b)
-        self.exponent = balancing_exponent(size, backend.dtype)
+        self.exponent = balancing_exponent(size, backend.maxexp)
         if self.exponent:
             self.b = times_power(b, self.exponent)
             self.norm = backend.norm(self.b)

@@ -27,6 +27,18 @@ class Functions:
     rmatmat: Multiply | None = None
 
 
+class _FunctionProduct(Product):
+    """Calls through the checks until a result has passed them, and then calls directly."""
+
+    def __init__(self, backend: Backend, checked: Multiply, direct: Multiply | None) -> None:
+        def first(x: Array) -> Array:
+            y = checked(x)
+            self._multiply = direct or checked
+            return y
+
+        super().__init__(backend, first)
+
+
 class FunctionOperator(Operator):
     """Calls the user's functions, and copies what they return: it may be theirs, or the input."""
 
@@ -39,10 +51,15 @@ class FunctionOperator(Operator):
         super().__init__(name, functions.shape, backend)
 
     def _prepare_forward(self) -> Product:
-        return Product(self.backend, self._matvec)
+        return _FunctionProduct(self.backend, self._matvec, self._direct(self._functions.matvec))
 
     def _prepare_backward(self) -> Product:
-        return Product(self.backend, self._rmatvec)
+        return _FunctionProduct(self.backend, self._rmatvec, self._direct(self._functions.rmatvec))
+
+    def _direct(self, function: Multiply | None) -> Multiply | None:
+        """Return the function if it can be trusted with the shape and dtype of its results."""
+        dtype = self._functions.dtype
+        return function if dtype is not None and dtype == self.backend.dtype else None
 
     def _matvec(self, x: Array) -> Array:
         return self._call(self._functions.matvec, x, self.shape[:1])

@@ -82,7 +82,7 @@ class Operator(ABC):
     def calibrate(self, given: float, returned: float) -> None:
         """Fix the gain, if that is still open, from the sizes of a vector and of its image."""
         if not self.calibrated and 0 < given < math.inf and 0 < returned < math.inf:
-            self.exponent = balancing_exponent(returned / given, self.backend.dtype)
+            self.exponent = balancing_exponent(returned / given, self.backend.maxexp)
             self.gain = 2.0**self.exponent
             self.calibrated, self._plain = True, self.exponent == 0
 

@@ -1,6 +1,104 @@
-"""Solvers with the signatures of `scipy.sparse.linalg`."""
+"""A substitute for `scipy.sparse.linalg`: our twelve iterative solvers, and SciPy's other names.
+
+Examples
+--------
+>>> import numpy as np
+>>> import absiter.linalg as spla
+>>> x, info = spla.cg(spla.aslinearoperator(np.diag([1.0, 2.0])), [1.0, 1.0])
+>>> x.round(6), info
+(array([1. , 0.5]), 0)
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import scipy.sparse.linalg as _scipy
 
 from ._gmres import gmres
-from ._hermitian import cg
+from ._hermitian import cg, minres
+from ._lanczos import bicg, bicgstab, cgs, qmr, tfqmr
+from ._least_squares import lsmr, lsqr
+from ._recycling import gcrotmk, lgmres
 
-__all__ = ["cg", "gmres"]
+__all__ = [
+    "bicg",
+    "bicgstab",
+    "cg",
+    "cgs",
+    "gcrotmk",
+    "gmres",
+    "lgmres",
+    "lsmr",
+    "lsqr",
+    "minres",
+    "qmr",
+    "tfqmr",
+]
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import (
+        ArpackError,
+        ArpackNoConvergence,
+        LaplacianNd,
+        LinearOperator,
+        MatrixRankWarning,
+        SuperLU,
+        aslinearoperator,
+        eigs,
+        eigsh,
+        expm,
+        expm_multiply,
+        factorized,
+        funm_multiply_krylov,
+        inv,
+        is_sptriangular,
+        lobpcg,
+        matrix_power,
+        norm,
+        onenormest,
+        spbandwidth,
+        spilu,
+        splu,
+        spsolve,
+        spsolve_triangular,
+        svds,
+        use_solver,
+    )
+
+    __all__ += [
+        "ArpackError",
+        "ArpackNoConvergence",
+        "LaplacianNd",
+        "LinearOperator",
+        "MatrixRankWarning",
+        "SuperLU",
+        "aslinearoperator",
+        "eigs",
+        "eigsh",
+        "expm",
+        "expm_multiply",
+        "factorized",
+        "funm_multiply_krylov",
+        "inv",
+        "is_sptriangular",
+        "lobpcg",
+        "matrix_power",
+        "norm",
+        "onenormest",
+        "spbandwidth",
+        "spilu",
+        "splu",
+        "spsolve",
+        "spsolve_triangular",
+        "svds",
+        "use_solver",
+    ]
+else:  # whatever the installed SciPy has
+    __all__ += [name for name in _scipy.__all__ if name not in __all__]
+
+    def __getattr__(name: str) -> Any:
+        if name.startswith("_") or not hasattr(_scipy, name):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_scipy, name)
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, *(name for name in dir(_scipy) if not name.startswith("_"))})

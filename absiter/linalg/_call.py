@@ -13,9 +13,9 @@ from .._driver.stopping import limit
 from .._driver.watching import observers_for
 from .._intake.arguments import check_keywords, choice, non_negative
 from .._intake.arrays import as_vector, working_vector
-from .._intake.matrices import Source, as_source
+from .._intake.matrices import as_source
 from .._intake.preconditioners import as_preconditioner
-from .._intake.system import build_system, working_dtype
+from .._intake.system import build_system, with_preconditioner, working_dtype
 from .._iterative.method import Method
 from .._operators.function import Functions
 from .._operators.scaling import times_power
@@ -31,7 +31,7 @@ _Returned = TypeVar("_Returned")
 
 def scipy_function(function: Callable[_Parameters, _Returned]) -> Callable[_Parameters, _Returned]:
     """Answer a wrong keyword with the right one, and leave overflow and NaN to the driver."""
-    names = list(inspect.signature(function).parameters)
+    names = inspect.signature(function).parameters
 
     @functools.wraps(function)
     def checked(*args: _Parameters.args, **keywords: _Parameters.kwargs) -> _Returned:
@@ -42,28 +42,52 @@ def scipy_function(function: Callable[_Parameters, _Returned]) -> Callable[_Para
     return checked
 
 
+def own_preconditioner(A: Any, *side: str) -> Functions | None:
+    """Return the preconditioner that an operator carries as its ``psolve``, if it does."""
+    if not hasattr(A, "psolve"):
+        return None
+    adjoint = (lambda r: A.rpsolve(r, *side)) if hasattr(A, "rpsolve") else None
+    return Functions(A.shape, None, lambda r: A.psolve(r, *side), adjoint)
+
+
 class Call:
     """The checked A, b, x0 and M of one call."""
 
     def __init__(
-        self, A: MatrixLike, b: ArrayLike, x0: Start, M: Any, *, finite: bool = True
+        self,
+        A: MatrixLike,
+        b: ArrayLike,
+        x0: Start,
+        M: Any,
+        *,
+        left: Any = None,
+        own: bool = True,
+        shift: float = 0.0,
+        finite: bool = True,
+        double: bool = False,
     ) -> None:
+        """Check the arguments.
+
+        `left` is a second preconditioner, `own` lets A's psolve stand in for a missing M, `finite`
+        refuses NaN in a stored A, and `double` rules out single precision.
+        """
         source = as_source("A", A, finite)
         rows, self.n = shape = source.shape
         b = as_vector("b", b, rows, shape)
         start = None if x0 is None or isinstance(x0, str) else as_vector("x0", x0, self.n, shape)
-        preconditioner: Source | None
-        if M is None and hasattr(A, "psolve"):
-            preconditioner = Functions(shape, None, A.psolve, getattr(A, "rpsolve", None))
-        else:
-            preconditioner = as_preconditioner(M, self.n)
-        dtype = working_dtype(source, b, start, preconditioner)
-        self.system = system = build_system(source, preconditioner, dtype)
+        right = as_preconditioner(own_preconditioner(A) if own and M is None else M, self.n)
+        left = as_preconditioner(left, rows, "M1")
+        dtype = working_dtype(source, b, start, right, left)
+        dtype = np.result_type(dtype, np.float64) if double else dtype
+
+        self.system = build_system(source, right, dtype, shift)
+        self.left = with_preconditioner(self.system, left, "M1")
         self.b = working_vector(b, dtype)
         self.x0 = None if start is None else working_vector(start, dtype)
         if isinstance(x0, str) and choice("x0", x0, ["Mb"]) and rows == self.n:
-            Mb = system.precondition(self.b, system.vector())
-            self.x0 = times_power(Mb, 0 if system.M is None else -system.M.exponent)
+            self.x0 = self.b
+            for M in filter(None, [self.left.M, self.system.M]):
+                self.x0 = times_power(M.apply(self.x0, self.system.vector()), -M.exponent)
 
     def driver(self, rtol: float, atol: float, maxiter: int, maxruns: int | None = None) -> Driver:
         """Start a driver from x0."""

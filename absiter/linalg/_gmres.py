@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._driver import Driver
@@ -61,7 +62,7 @@ def gmres(
     >>> A = absiter.gallery.convection_diffusion((10, 10))
     >>> norms = []
     >>> result = absiter.gmres(A, np.ones(100), callback=norms.append, callback_type="pr_norm")
-    >>> result.info, len(norms) == result.iterations, norms[-1] <= 1e-5
+    >>> result.info, len(norms) == result.iterations, bool(norms[-1] <= 1e-5)
     (0, True, True)
     """
     kind = _callback_kind(callback, callback_type)
@@ -74,7 +75,7 @@ def gmres(
     def report_norm(driver: Driver) -> None:
         assert callback is not None
         gain = 1.0 if method.M is None else method.M.gain
-        callback(driver.history[-1] / method.factor / gain / driver.equation.norm)
+        callback(np.float64(driver.history[-1]) / method.factor / gain / driver.equation.norm)
 
     if kind == "x":
         driver.after_run = observers_for(callback)

@@ -4,10 +4,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._intake.arguments import real
 from .._iterative.cg import CG
+from .._iterative.minres import MINRES
+from .._operators.probes import is_hermitian
 from .._result import Result
 from .._types import MatrixLike
 from ._call import Call, Callback, Start, scipy_function
+from ._log import print_log
 
 
 @scipy_function
@@ -55,3 +59,54 @@ def cg(
     """
     call = Call(A, b, x0, M)
     return call.run(CG(call.system), rtol, atol, maxiter, callback)
+
+
+@scipy_function
+def minres(
+    A: MatrixLike,
+    b: ArrayLike,
+    x0: Start = None,
+    *,
+    rtol: float = 1e-5,
+    shift: float = 0.0,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callback = None,
+    show: bool = False,
+    check: bool = False,
+    atol: float = 0.0,
+) -> Result:
+    """Solve a Hermitian system (A − shift·I)x = b, definite or not, by minimal residuals.
+
+    Parameters
+    ----------
+    A, b, x0, rtol, atol, M, callback
+        As in `cg`. The tolerance is on the true residual, as there; SciPy's is a backward error.
+    shift : float
+    maxiter : int, optional
+        The most steps; 5n by default.
+    show : bool
+        Print the residual history and the outcome.
+    check : bool
+        Raise ValueError unless A and M are Hermitian.
+
+    Returns
+    -------
+    Result
+        It unpacks as ``x, info``.
+
+    Examples
+    --------
+    >>> import numpy as np, absiter
+    >>> absiter.minres(np.diag([1.0, 4.0]), [1.0, 1.0], shift=2.0).x.round(6)
+    array([-1. ,  0.5])
+    """
+    call = Call(A, b, x0, M, shift=real("shift", shift))
+    method = MINRES(call.system)
+    for operator in filter(None, [method.A, method.M] if check else []):
+        if not is_hermitian(operator):
+            raise ValueError(f"{operator.name} is non-symmetric, and minres needs it Hermitian")
+    result = call.run(method, rtol, atol, maxiter, callback, 5 * call.n)
+    if show:
+        print_log("minres", result.residuals, result.message)
+    return result

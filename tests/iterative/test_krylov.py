@@ -92,3 +92,12 @@ def test_flexible_cg_and_the_advice_for_plain_gmres():
     assert absiter.solve(A, b, method="cg", m=8, M=inner).iterations <= 20
     plain = absiter.solve(A, b, method="gmres", M=inner, maxiter=60)
     assert plain.converged or "fgmres" in plain.message
+
+
+def test_minres_and_lsqr_are_members():
+    A, b = P(12) - 0.9 * sp.eye_array(144), normal(0, 144)
+    expected = iterates(absiter.absm, A, b, 20, m=3, direction="image", scaling="residual")
+    assert_close(iterates(absiter.solve, A, b, 20, method="minres"), expected)
+    A, b = general(0, (40, 25), complex), normal(1, 40)
+    expected = iterates(absiter.absm, A, b, 8, m=2, direction="adjoint", scaling="residual")
+    assert_close(iterates(absiter.solve, A, b, 8, method="lsqr"), expected)

@@ -1,0 +1,27 @@
+"""Each example runs, and prints what it should."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+EXPECTED = {
+    "quickstart": r"helmholtz_2D .* converged[\s\S]*not symmetric",
+    "newton_krylov": r"max u = 0\.79",
+    "finite_elements": r"PyAMG around cg: \d\d? iterations, error \d\.\de-05",
+}
+
+
+def test_none_is_left_out():
+    assert {path.stem for path in EXAMPLES.glob("*.py")} == set(EXPECTED)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_example(name, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name])
+    runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+    assert re.search(EXPECTED[name], capsys.readouterr().out)
