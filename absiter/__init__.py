@@ -14,7 +14,7 @@ from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
 from .linalg import bicg, bicgstab, cg, cgs, gcrotmk, gmres, lgmres, lsmr, lsqr, minres, qmr, tfqmr
 
 if TYPE_CHECKING:
-    from . import gallery
+    from . import direct, gallery
 
 __version__ = "0.1.0"
 
@@ -31,6 +31,7 @@ __all__ = [
     "cgs",
     "craig",
     "de_la_garza",
+    "direct",
     "fgmres",
     "gallery",
     "gauss_seidel",

@@ -68,7 +68,7 @@ class Attempt:
     Attributes
     ----------
     method : str
-        The method's name, as ``method=`` takes it.
+        The method's name; for the dense fallback, as `absiter.direct` has it.
     m : int or None
         Its window, if it has one.
     preconditioner : str or None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ._driver import Driver, Stopping
 from ._driver.columns import join_columns
 from ._driver.watching import observers_for, progress_bar
+from ._fallback import Fallback
 from ._intake.arguments import check_keywords, choice, count
 from ._intake.arrays import as_vector, as_vectors, working_vector
 from ._intake.matrices import as_source
@@ -21,7 +22,17 @@ from ._result import Result, Status
 from ._strategy import plans
 from ._types import Array, MatrixLike
 
-_COMMON = ("x0", "M", "rtol", "atol", "maxiter", "callback", "fallback", "progress")
+_COMMON = (
+    "x0",
+    "M",
+    "rtol",
+    "atol",
+    "maxiter",
+    "callback",
+    "fallback",
+    "fallback_limit",
+    "progress",
+)
 _WORTH_ANOTHER_PLAN = (Status.STAGNATED, Status.DIVERGED, Status.BREAKDOWN, Status.ITERATION_LIMIT)
 
 
@@ -39,6 +50,7 @@ def solve(
     callback: Callable[..., object] | None = None,
     fallback: bool | None = None,
     progress: bool = False,
+    fallback_limit: int = 25_000_000,
     **method_options: Any,
 ) -> Result:
     """Solve Ax = b, and check the answer against the true residual.
@@ -70,10 +82,12 @@ def solve(
         `IterationState` if its parameter is named ``intermediate_result``. It may raise
         StopIteration to end the solve.
     fallback : bool, optional
-        Whether a failure leads on to further methods. The default is True for ``method="auto"``
-        and False for a named method.
+        Whether to form A and solve directly if iteration fails. The default is True for
+        ``method="auto"`` and False for a named method.
     progress : bool
         Show a bar on standard error.
+    fallback_limit : int
+        The most entries that the fallback's dense A may have.
     **method_options
         The options of the named method.
 
@@ -114,8 +128,8 @@ def solve(
     def methods() -> Iterator[Method]:
         if named is not None:
             yield named
-        if named is None or fallback:
-            for name, plan in plans(system, options.get("m") if named is None else None):
+        else:
+            for name, plan in plans(system, options.get("m")):
                 yield build_method(name, system, plan)
 
     def solve_one(b: Array, x0: Array | None) -> Result:
@@ -127,12 +141,14 @@ def solve(
                 status = driver.attempt(each)
                 if status not in _WORTH_ANOTHER_PLAN or driver.iterations == stopping.maxiter:
                     break
+            if (named is None if fallback is None else fallback) and stopping.maxiter != 0:
+                dense.rescue(driver)
         return driver.result()
 
     with np.errstate(all="ignore"):
         system = build_system(source, preconditioner, dtype)
         named = None if method == "auto" else build_method(method, system, options)
-        counted = 0
+        dense, counted = Fallback(system, count("fallback_limit", fallback_limit)), 0
         if B.ndim == 1:
             return solve_one(B, X0)
         results = []

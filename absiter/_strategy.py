@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ._operators import System
-from ._operators.probes import is_hermitian
+from ._operators.probes import has_adjoint, is_hermitian
 
 _WINDOW_BYTES = 2**28  # the most that a window grows to without being asked
 
@@ -13,7 +13,8 @@ def plans(system: System, m: int | None) -> Iterator[tuple[str, dict[str, Any]]]
     """Yield methods with their options, each to be tried if those before it have failed."""
     rows, columns = system.shape
     if rows != columns:
-        yield "lsmr", {}
+        if has_adjoint(system.A):
+            yield "lsmr", {}
         return
     if is_hermitian(system.A) and (system.M is None or is_hermitian(system.M)):
         yield "cg", {"m": m or 2}

@@ -30,6 +30,7 @@ from problems import (
 )
 
 SOLVERS = {name: partial(absiter.solve, method=name, rtol=1e-5) for name in ["auto", *METHODS]}
+SOLVERS["auto"] = partial(SOLVERS["auto"], fallback_limit=400)
 SOLVERS |= {f"linalg.{name}": getattr(absiter, name) for name in TEN}
 SOLVERS["linalg.gmres"] = partial(absiter.gmres, callback_type="x")
 SOLVERS["linalg.qmr"] = lambda *args, M=None, **options: absiter.qmr(*args, M1=M, **options)
@@ -83,6 +84,13 @@ def test_an_inconsistent_system_is_no_success(solve):
     assert info != 0
     assert np.isfinite(x).all()
     assert relative_residual(neumann(), np.eye(20)[0], x) <= 1
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, partial(Counted, adjoint=False)])
+def test_solve_gives_an_inconsistent_system_its_least_squares_solution(form):
+    result = absiter.solve(form(neumann()), np.eye(20)[0])
+    assert result.status is Status.INCONSISTENT
+    assert_close(result.x, np.linalg.pinv(neumann().toarray())[:, 0])
 
 
 @every

@@ -10,9 +10,11 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 EXPECTED = {
     "quickstart": r"helmholtz_2D .* converged[\s\S]*not symmetric",
+    "appendix_tables": r"IDF2 +\d+×\d+ +modified_huang .* 3 ",
     "newton_krylov": r"max u = 0\.79",
     "finite_elements": r"PyAMG around cg: \d\d? iterations, error \d\.\de-05",
 }
+ARGUMENTS = {"appendix_tables": ["--shrink", "10"]}
 
 
 def test_none_is_left_out():
@@ -22,6 +24,6 @@ def test_none_is_left_out():
 @pytest.mark.parametrize("name", EXPECTED)
 def test_example(name, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [name])
+    monkeypatch.setattr(sys, "argv", [name, *ARGUMENTS.get(name, [])])
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     assert re.search(EXPECTED[name], capsys.readouterr().out)

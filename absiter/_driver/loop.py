@@ -38,6 +38,7 @@ class Driver:
         self.history = [self.iterate.norm]
         self.attempts: list[Attempt] = []
         self.runs = 0
+        self.remark = ""  # added to the last message
         self.after_step: Sequence[Observer] = ()
         self.before_run: Sequence[Observer] = ()
         self.after_run: Sequence[Observer] = ()
@@ -66,10 +67,14 @@ class Driver:
         self.method, iterate, stopping = method, self.iterate, self.stopping
         first, products = self.iterations, sum(attempt.matvecs for attempt in self.attempts)
         last = first + method.default_iterations() if stopping.maxiter is None else stopping.maxiter
+        if self.attempts:  # a failure leaves x no worse than x0, but r may be stale
+            iterate.check()
+            if iterate.norm < iterate.best_norm:
+                iterate.keep_as_best()
         judge = Judge(method, iterate, self.equation, stopping)
 
         def at_limit() -> bool:
-            return self.iterations >= last or self.runs == stopping.maxruns
+            return method.iterates and (self.iterations >= last or self.runs == stopping.maxruns)
 
         status = Status.ITERATION_LIMIT if at_limit() else None
         if iterate.norm <= self.target:
@@ -188,7 +193,7 @@ class Driver:
             equation.user_x(self.iterate.x) if equation.x_exponent else self.iterate.x,
             info,
             status=final.status,
-            message=final.message,
+            message=final.message + self.remark,
             iterations=self.iterations,
             matvecs=self.matvecs,
             residual_norm=final.residual_norm,

@@ -24,6 +24,7 @@ class Facts:
 def describe(method: Method, facts: Facts) -> str:
     """Return the message of an attempt. Finding the cause of a failure may take a few products."""
     steps = f"{facts.iterations} iteration{'' if facts.iterations == 1 else 's'}"
+    steps = steps if method.iterates else f"a dense direct solve by {method.name}"
     if facts.status is Status.CONVERGED:
         return f"Converged in {steps}: the true relative residual is {facts.residual:.2e}."
     if facts.status is Status.LEAST_SQUARES:

@@ -40,6 +40,7 @@ class Method(ABC):
     remedy: ClassVar[str] = "Try a preconditioner M, or method='auto'."
     square: bool = True  # needs as many equations as unknowns
     least_squares: bool = False  # tends to a least-squares solution where there is no other
+    iterates: bool = True  # its work counts towards maxiter
     varies: bool = False  # another run from the same x takes another course
     m: int | None = None
 

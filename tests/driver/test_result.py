@@ -32,7 +32,7 @@ def test_the_attributes_tell_the_truth(method):
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda r: pickle.loads(pickle.dumps(r))])
 def test_a_result_pickles(duplicate):
-    result = absiter.solve(W(), np.c_[b, 2 * b], maxiter=3)
+    result = absiter.solve(W(), np.c_[b, 2 * b], maxiter=3, fallback=False)
     twin = duplicate(result)
     assert repr(twin) == repr(result)
     assert twin.status is Status.ITERATION_LIMIT

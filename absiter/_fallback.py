@@ -1,0 +1,42 @@
+"""The last resort: form A, and solve by a dense ABS direct method."""
+
+from ._driver import Driver
+from ._iterative.method import Method
+from ._operators import System
+from ._operators.memory import physical_memory
+from ._result import Status
+
+_HELD = 5  # arrays of A's size while it is factored
+_BEYOND_HELP = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE)
+
+
+class Fallback:
+    """Factors A when it is first needed, and keeps the factors for later right-hand sides."""
+
+    def __init__(self, system: System, limit: int) -> None:
+        self._system = system
+        self._entries = system.shape[0] * system.shape[1]
+        self._limit = limit
+        self.method: Method | None = None
+
+    @property
+    def refusal(self) -> str | None:
+        """Why A may not be formed, if it may not."""
+        if self._entries > self._limit:
+            return f"A has {self._entries:,} entries, above fallback_limit={self._limit:,}"
+        if _HELD * self._entries * self._system.backend.dtype.itemsize > physical_memory():
+            return "the dense form of A would not fit in memory"
+        return None
+
+    def rescue(self, driver: Driver) -> None:
+        """Solve directly if the driver's last attempt has failed, or else say why not."""
+        status = driver.attempts[-1].status if driver.attempts else None
+        if status is not None and (status.success or status in _BEYOND_HELP):
+            return
+        if self.refusal:
+            driver.remark = f" There was no dense fallback: {self.refusal}."
+            return
+        from .direct._method import DenseMethod
+
+        self.method = self.method or DenseMethod(self._system)
+        driver.attempt(self.method)

@@ -1,0 +1,251 @@
+"""A reusable factorisation."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._intake.arguments import choice
+from .._intake.arrays import as_vectors
+from .._operators.memory import require_memory
+from .._types import Array, MatrixLike
+from ._blas import product, row_norms
+from ._factors import METHODS, default_threshold, eliminate, factorize
+from ._intake import as_dense, check_hermitian, checked_block_size, threshold_for
+from ._solution import Solution, as_columns, backward_errors, report
+from ._threshold import Threshold
+
+_MOST_REFINEMENTS = 5
+
+
+class Factorization:
+    """The implicit factorisation VᴴAP = L, as `factor` returns it.
+
+    Attributes
+    ----------
+    shape : tuple of int
+    dtype : numpy.dtype
+    method : str
+    rank : int
+    threshold : float
+        As in `Solution`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from absiter import direct
+    >>> A = np.array([[2.0, 1.0], [1.0, 3.0]])
+    >>> factors = direct.factor(A, method="implicit_lx")
+    >>> np.allclose(factors.V.T @ A @ factors.P, factors.L)
+    True
+    """
+
+    def __init__(
+        self,
+        A: Array,
+        method: str,
+        threshold: Threshold,
+        block_size: int | None = None,
+        H1: Array | None = None,
+    ) -> None:
+        self.shape: tuple[int, int] = A.shape
+        self.dtype, self.method, self.threshold = A.dtype, method, threshold.relative
+        self._A = A
+        with np.errstate(all="ignore"):
+            if H1 is None:
+                self._factors = factorize(A, method, threshold, block_size)
+            else:  # H1 is a right preconditioner
+                inner = factorize(product(A, H1, adjoint_b=True), method, threshold, block_size)
+                self._factors = inner.after(lambda X: product(H1, X, adjoint_a=True))
+        self.rank = self._factors.rank
+
+    def __repr__(self) -> str:
+        return f"<Factorization by {self.method} of a {self.shape} matrix of rank {self.rank}>"
+
+    @property
+    def dependent(self) -> Array:
+        """The equations that are combinations of the others, in increasing order."""
+        return np.setdiff1d(np.arange(self.shape[0]), self._factors.independent)
+
+    @property
+    def P(self) -> Array:
+        """The search vectors, as the columns of an (n, rank) array."""
+        return self._factors.P.copy()
+
+    @property
+    def V(self) -> Array:
+        """The scaling vectors: unit vectors, or AP for implicit QR, or P for implicit Cholesky."""
+        if self.method == "implicit_cholesky":
+            return self.P
+        if self._factors.V is not None:
+            return self._factors.V.copy()
+        V = np.zeros((self.shape[0], self.rank), self.dtype)
+        V[self._factors.independent, np.arange(self.rank)] = 1
+        return V
+
+    @property
+    def L(self) -> Array:
+        """The lower triangular VᴴAP, of shape (rank, rank)."""
+        if self.method == "implicit_cholesky":
+            return np.diag(self._factors.triangle.diagonal().real).astype(self.dtype)
+        if self._factors.V is not None:
+            return np.eye(self.rank, dtype=self.dtype)
+        return np.tril(self._factors.triangle)
+
+    def solve(self, b: ArrayLike) -> Array:
+        """Return the x of `report`.
+
+        Examples
+        --------
+        >>> from absiter import direct
+        >>> direct.factor([[2.0, 0.0], [0.0, 4.0]]).solve([1.0, 1.0])
+        array([0.5 , 0.25])
+        """
+        return self.report(b).x
+
+    def report(self, b: ArrayLike) -> Solution:
+        """Solve for b of shape (rows,) or (rows, k), and return all that `direct.solve` does.
+
+        Examples
+        --------
+        >>> from absiter import direct
+        >>> direct.factor([[1.0], [1.0]]).report([0.0, 1.0]).consistent
+        False
+        """
+        b = as_vectors("b", b, self.shape[0], self.shape)
+        B = as_columns(b, np.result_type(b, self.dtype))
+        with np.errstate(all="ignore"):
+            # Least squares spreads the rounding of large equations over the small ones.
+            uneven = self._row_norms.min(initial=np.inf) < 1e-4 * self._row_norms.max(initial=0)
+            X, R = self._refined(B, least_squares=not uneven)
+            if uneven and self.rank < len(B) and not self._each_holds(X, R, B, 10):
+                X, R = self._refined(B, least_squares=True)
+            error = backward_errors(R, X, B, self._norm).max(initial=0)
+        return report(b, X, R, self._factors.independent, error, self.threshold, self.method)
+
+    def null_space(self) -> Array:
+        """Return N of shape (n, n − rank), so that the solutions are x + Nq: formula (10).
+
+        Huang's methods give orthonormal columns. The others give an identity in the free unknowns.
+
+        Examples
+        --------
+        >>> from absiter import direct
+        >>> direct.factor([[2.0, 1.0]], method="implicit_lx").null_space()
+        array([[-0.5],
+               [ 1. ]])
+        """
+        n = self.shape[1]
+        require_memory(3 * n * n * self.dtype.itemsize, "the null space", "it would be dense")
+        return self._factors.null_space()
+
+    def inverse(self) -> Array:
+        """Return A⁻¹ = PL⁻¹Vᴴ: formula (8).
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If A is not square or is singular. ``solve(np.eye(rows))`` gives a generalised inverse,
+            which for modified Huang is the pseudo-inverse.
+
+        Examples
+        --------
+        >>> from absiter import direct
+        >>> direct.factor([[1.0, 1.0], [0.0, 2.0]]).inverse().round(12) + 0
+        array([[ 1. , -0.5],
+               [ 0. ,  0.5]])
+        """
+        if not self.rank == self.shape[0] == self.shape[1]:
+            raise np.linalg.LinAlgError(
+                f"A has no inverse: it is singular or not square (shape {self.shape}, rank "
+                f"{self.rank}). solve(np.eye({self.shape[0]})) gives a generalised inverse"
+            )
+        return self.solve(np.eye(self.rank, dtype=self.dtype))
+
+    @cached_property
+    def _row_norms(self) -> Array:
+        huang = self.method == "modified_huang" and self.rank < min(self.shape)
+        return row_norms(self._factors.image if huang else self._A)  # the same, and smaller
+
+    @cached_property
+    def _norm(self) -> float:
+        return float(row_norms(self._row_norms[None])[0])
+
+    def _each_holds(self, X: Array, R: Array, B: Array, roundings: float) -> bool:
+        """Tell whether every equation holds to the rounding of its own terms."""
+        sizes = self._row_norms[:, None] * row_norms(X.T) + abs(B)
+        return bool((abs(R) <= roundings * np.finfo(self.dtype).eps * sizes).all())
+
+    def _refined(self, B: Array, least_squares: bool) -> tuple[Array, Array]:
+        """Solve, and refine while that pays. Return X and its residuals."""
+        X = self._factors.solve(B, least_squares)
+        R, previous = B - product(self._A, X), row_norms(X.T)
+        for _ in range(_MOST_REFINEMENTS):
+            if self._each_holds(X, R, B, 0.5):
+                break
+            correction = self._factors.solve(R, least_squares)
+            size = row_norms(correction.T)
+            if not (useful := (size < previous / 2) & (size > np.spacing(row_norms(X.T)))).any():
+                break
+            X[:, useful] += correction[:, useful]
+            R, previous = B - product(self._A, X), size * useful
+        return X, R
+
+
+def factor(
+    A: MatrixLike,
+    *,
+    method: str = "modified_huang",
+    rcond: float | None = None,
+    block_size: int | None = None,
+    H1: MatrixLike | None = None,
+) -> Factorization:
+    """Factor A once, for many right-hand sides, its null space or its inverse.
+
+    Parameters
+    ----------
+    A, method, rcond, block_size, H1
+        As in `solve`, except that A cannot be an iterator. A copy of A is kept, for refinement.
+
+    Returns
+    -------
+    Factorization
+
+    Examples
+    --------
+    >>> from absiter import direct
+    >>> factors = direct.factor([[1.0, 2.0, 3.0], [2.0, 4.0, 6.0]])
+    >>> factors.rank, factors.null_space().shape
+    (1, (3, 2))
+    """
+    return checked_factorization(
+        np.array(as_dense("A", A), order="C"), method, rcond, block_size, H1
+    )
+
+
+def checked_factorization(
+    A: Array, method: str, rcond: float | None, block_size: int | None, H1: MatrixLike | None
+) -> Factorization:
+    """Check the options, and factor a matrix that is not going to change."""
+    choice("method", method, METHODS)
+    if method == "implicit_cholesky":
+        check_hermitian("A", A, method)
+    if H1 is not None:
+        H1 = _checked_H1(H1, method, A.shape[1])
+        dtype = np.result_type(A, np.complex64) if H1.dtype.kind == "c" else A.dtype
+        A, H1 = A.astype(dtype, copy=False), H1.astype(dtype)
+    scaled = A if H1 is None or rcond is None else product(A, H1, adjoint_b=True)
+    threshold = threshold_for(method, scaled, rcond)
+    return Factorization(A, method, threshold, checked_block_size(block_size), H1)
+
+
+def _checked_H1(H1: MatrixLike, method: str, n: int) -> Array:
+    if method != "gilu":
+        raise ValueError(f"H1 belongs to method='gilu', not to {method!r}")
+    H1 = as_dense("H1", H1)
+    if H1.shape != (n, n):
+        raise ValueError(f"H1 has shape {H1.shape}, but A needs one of shape {(n, n)}")
+    threshold = Threshold(default_threshold("implicit_lx", H1.shape, H1))
+    if len(eliminate(H1, H1[:, :0], "implicit_lx", threshold, None, record=False).free):
+        raise ValueError("H1 must be nonsingular")
+    return H1

@@ -1,0 +1,77 @@
+"""Implicit LU and LX on equations that arrive one by one."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._intake.arguments import non_negative
+from .._intake.arrays import as_array, as_vectors, first_non_finite
+from .._operators.memory import require_memory
+from .._types import Array
+from . import _implicit_lu
+from ._blas import row_norms
+from ._factors import PIVOT_RULES, default_threshold
+from ._panel import Panel
+from ._solution import Solution, as_columns, report
+from ._threshold import Threshold
+
+ONE_PASS = ("implicit_lu", "implicit_lx")
+
+
+def solve_stream(
+    items: Iterator[ArrayLike], b: ArrayLike, method: str, rcond: float | None, size: int | None
+) -> Solution:
+    """Solve the independent equations. The residual is that of the others, as they were met."""
+    b = np.atleast_1d(as_array("b", b))
+    rows = (row for item in items for row in np.atleast_2d(as_array("a row of A", item)))
+    if (first := next(rows, None)) is None:
+        raise ValueError("A is an iterator with no rows")
+    shape = len(b), len(first)
+    B = as_columns(as_vectors("b", b, len(b), shape), np.result_type(first, b))
+    require_memory(B.itemsize * shape[1] * min(shape) // 4, "the Abaffian", "use absiter.solve")
+    relative = (
+        default_threshold(method, shape, B) if rcond is None else non_negative("rcond", rcond)
+    )
+    panel = Panel(Threshold(relative), B.shape[1], PIVOT_RULES[method])
+    elimination = _implicit_lu.Elimination(shape, B, panel, record=False)
+
+    block = np.empty((size or _implicit_lu.block_size(shape[1]), shape[1]), B.dtype)
+    seen, largest = 0, 0.0
+    for equations in _gathered(itertools.chain([first], rows), block, len(B)):
+        largest = max(largest, row_norms(equations).max())
+        if rcond is not None:
+            panel.threshold = replace(panel.threshold, reference=largest)
+        with np.errstate(all="ignore"):
+            elimination.absorb(equations, B[seen : seen + len(equations)])
+        seen += len(equations)
+
+    X, R = elimination.solution(), np.concatenate([B[:0], *panel.residuals])
+    # A residual may be as large as the rounding that its probes foretell.
+    noise = np.concatenate([np.empty(0), *panel.noises])[:, None] * abs(X).sum(axis=0)
+    error = np.divide(abs(R), noise, out=np.where(R == 0, 0, np.inf), where=noise > 0)
+    independent = np.array(elimination.independent, np.intp)
+    return report(b, X, R, independent, error.max(initial=0), relative, method)
+
+
+def _gathered(rows: Iterator[Array], block: Array, expected: int) -> Iterator[Array]:
+    """Check the rows, and yield them in a block that is filled again and again."""
+    count = 0
+    for count, row in enumerate(rows, 1):
+        if count > expected:
+            raise ValueError(f"A has more rows than b, which has {expected}")
+        if row.shape != block.shape[1:]:
+            raise ValueError(f"row {count - 1} of A has shape {row.shape}, not {block.shape[1:]}")
+        if row.dtype.kind == "c" and block.dtype.kind != "c":
+            raise TypeError(f"row {count - 1} of A is complex, but the first row and b are real")
+        if first_non_finite(row) is not None:
+            raise ValueError(f"A must be finite, but its row {count - 1} is not")
+        block[(count - 1) % len(block)] = row
+        if count % len(block) == 0:
+            yield block
+    if count < expected:
+        raise ValueError(f"A has {count} rows, but b has {expected}")
+    if count % len(block):
+        yield block[: count % len(block)]
