@@ -10,11 +10,12 @@ from ._iterative.parameters import Direction
 from ._krylov_functions import craig, fgmres, orthodir, orthomin
 from ._result import Attempt, IterationState, Result, Status
 from ._solve import solve
+from ._solver import Solver
 from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
 from .linalg import bicg, bicgstab, cg, cgs, gcrotmk, gmres, lgmres, lsmr, lsqr, minres, qmr, tfqmr
 
 if TYPE_CHECKING:
-    from . import direct, gallery
+    from . import direct, gallery, precond
 
 __version__ = "0.1.0"
 
@@ -23,6 +24,7 @@ __all__ = [
     "Direction",
     "IterationState",
     "Result",
+    "Solver",
     "Status",
     "absm",
     "bicg",
@@ -45,6 +47,7 @@ __all__ = [
     "minres",
     "orthodir",
     "orthomin",
+    "precond",
     "qmr",
     "solve",
     "tfqmr",

@@ -1,5 +1,6 @@
 """The last resort: form A, and solve by a dense ABS direct method."""
 
+from ._auto.survey import CHEAP, Survey
 from ._driver import Driver
 from ._iterative.method import Method
 from ._operators import System
@@ -7,7 +8,7 @@ from ._operators.memory import physical_memory
 from ._result import Status
 
 _HELD = 5  # arrays of A's size while it is factored
-_BEYOND_HELP = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE)
+_BEYOND_HELP = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE, Status.TIME_LIMIT)
 
 
 class Fallback:
@@ -30,11 +31,21 @@ class Fallback:
 
     def rescue(self, driver: Driver) -> None:
         """Solve directly if the driver's last attempt has failed, or else say why not."""
-        status = driver.attempts[-1].status if driver.attempts else None
+        last = driver.attempts[-1] if driver.attempts else None
+        status = None if last is None else last.status
+        if last and last.status is Status.NON_FINITE and last.preconditioner not in (None, "M"):
+            status = Status.BREAKDOWN  # our own preconditioner is to blame
         if status is not None and (status.success or status in _BEYOND_HELP):
             return
         if self.refusal:
             driver.remark = f" There was no dense fallback: {self.refusal}."
+            return
+        cost = Survey(self._system).dense if self.method is None and last else 0.0
+        by_factors = last is not None and last.preconditioner == "regularized lu"
+        if by_factors and status is Status.INCONSISTENT and cost > CHEAP:
+            return  # a second direct method would only say the same
+        if cost > max(driver.time_left(), 0):
+            driver.remark = " There was no dense fallback: it would not finish in time."
             return
         from .direct._method import DenseMethod
 

@@ -5,6 +5,7 @@ names have to stay, and a new attribute needs a default on its class.
 """
 
 import enum
+import math
 import textwrap
 from dataclasses import dataclass
 from typing import Any, Self
@@ -37,6 +38,8 @@ class Status(enum.Enum):
         A NaN or an infinity appeared.
     STOPPED_BY_CALLBACK
         The callback raised StopIteration.
+    TIME_LIMIT
+        The time ran out.
 
     Examples
     --------
@@ -54,6 +57,7 @@ class Status(enum.Enum):
     INCONSISTENT = "inconsistent"
     NON_FINITE = "non-finite"
     STOPPED_BY_CALLBACK = "stopped by callback"
+    TIME_LIMIT = "time limit"
 
     @property
     def success(self) -> bool:
@@ -78,7 +82,7 @@ class Attempt:
     iterations, matvecs : int
         The work of this attempt alone.
     residual_norm : float
-        The true ‖b − Ax‖ that it left.
+        The true ‖b − Ax‖ that it left, or NaN if its preconditioner could not be set up.
 
     Examples
     --------
@@ -103,6 +107,8 @@ class Attempt:
         return self.method + window + (f" + {self.preconditioner}" if self.preconditioner else "")
 
     def __str__(self) -> str:
+        if math.isnan(self.residual_norm):
+            return f"{self.label}: {self.message}"
         return (
             f"{self.label}: {self.status.value}, {self.iterations} iterations, "
             f"residual {self.residual_norm:.2e}"

@@ -9,7 +9,7 @@ from . import vector_kernels
 from .compiled_product import CompiledProduct
 from .jit import JIT_ENABLED
 from .reference import Backend, Product
-from .team import BLOCK, team
+from .team import BLOCK, PASSES, team
 
 __all__ = ["JIT_ENABLED", "CompiledBackend"]
 
@@ -30,10 +30,10 @@ class CompiledBackend(Backend):
         return np.add.reduce(sums).item()
 
     def dot(self, x: Vector, y: Vector) -> Scalar:
-        return self._sum(vector_kernels.dot, self._zero, x.size, 2, x, y)
+        return self._sum(vector_kernels.dot, self._zero, x.size, PASSES, x, y)
 
     def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
-        team.run(vector_kernels.scale, x.size, 2 * x.size, self._cast(a), x, out)
+        team.run(vector_kernels.scale, x.size, PASSES * x.size, self._cast(a), x, out)
 
     def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
         CompiledBackend.axpby_square(self, a, x, 1, y)
@@ -43,21 +43,30 @@ class CompiledBackend(Backend):
 
     def axpby_square(self, a: Scalar, x: Vector, b: Scalar, y: Vector) -> float:
         a, b = self._cast(a), self._cast(b)
-        return self._sum(vector_kernels.axpby, self._real_zero, x.size, 2, a, x, b, y)
+        return self._sum(vector_kernels.axpby, self._real_zero, x.size, PASSES, a, x, b, y)
 
     def advance(self, alpha: Scalar, p: Vector, q: Vector, x: Vector, r: Vector) -> float:
         if x.size != r.size:
             CompiledBackend.axpby_square(self, alpha, p, 1, x)
             return CompiledBackend.axpby_square(self, -alpha, q, 1, r)
         alpha = self._cast(alpha)
-        return self._sum(vector_kernels.advance, self._real_zero, x.size, 4, alpha, p, q, x, r)
+        return self._sum(vector_kernels.advance, self._real_zero, x.size, PASSES, alpha, p, q, x, r)
 
     def dots(self, V: Array, w: Vector) -> Array:
         return CompiledBackend.dots_pair(self, V, w, w)[0]  # reading V is the whole cost
 
     def dots_pair(self, V: Array, w: Vector, u: Vector) -> tuple[Array, Array]:
         sums = np.empty((-(-w.size // BLOCK), 2, len(V)), self.wide)
-        team.run(vector_kernels.dots_pair, w.size, V.size + w.size, sums, self._zero, V, w, u)
+        team.run(
+            vector_kernels.dots_pair,
+            w.size,
+            max(len(V), PASSES) * w.size,
+            sums,
+            self._zero,
+            V,
+            w,
+            u,
+        )
         with_w, with_u = np.add.reduce(sums)
         return with_w, with_u
 
@@ -66,7 +75,31 @@ class CompiledBackend(Backend):
 
     def combine_square(self, c: Array, V: Array, y: Vector) -> float:
         c = np.ascontiguousarray(c, self.dtype)
-        return self._sum(vector_kernels.combine, self._real_zero, y.size, len(V) + 1, c, V, y)
+        return self._sum(
+            vector_kernels.combine, self._real_zero, y.size, max(len(V), PASSES), c, V, y
+        )
 
     def sparse_product(self, A: Sparse) -> Product:
         return CompiledProduct(self, A.tocsr())
+
+    def relax(
+        self, keep: float, gain: float, weights: Vector, b: Vector, Ax: Vector, d: Vector, x: Vector
+    ) -> None:
+        team.run(vector_kernels.relax, x.size, PASSES * x.size, keep, gain, weights, b, Ax, d, x)
+
+    def diagonal_product(self, d: Vector) -> Product:
+        return _DiagonalProduct(self, d.astype(self.dtype, copy=False))
+
+
+class _DiagonalProduct(Product):
+    backend: CompiledBackend
+
+    def __init__(self, backend: CompiledBackend, d: Vector) -> None:
+        self.backend, self._d = backend, d
+
+    def apply(self, x: Vector, out: Vector) -> None:
+        self.apply_dot(x, out, x)
+
+    def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
+        backend = self.backend
+        return backend._sum(vector_kernels.weigh, backend._zero, x.size, PASSES, self._d, x, out, w)

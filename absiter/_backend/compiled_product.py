@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Scalar, Sparse, Vector
+from .._types import Array, Scalar, Sparse, Vector
 from . import sparse_kernels
 from .csr import csr_arrays
 from .reference import Backend, Product
-from .team import BLOCK, team
+from .team import BLOCK, PASSES, team
 
 _PRODUCTS_BEFORE_STUDY = 3  # the study costs about two products
 _SHORTEST_MEAN_RUN = 4  # rows; shorter runs are no faster than CSR
@@ -44,6 +44,11 @@ class CompiledProduct(Product):
         self._run(self._kernel, sums, self._zero, *self._storage, x, out, w)
         return np.add.reduce(sums).item()
 
+    def apply_many(self, X: Array) -> Array:
+        Y = np.empty((X.shape[1], self._rows), self.backend.dtype)
+        self._run(sparse_kernels.product_many, self._zero, self._csr, np.ascontiguousarray(X.T), Y)
+        return Y.T
+
     def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:
         sums = np.empty(self._blocks)
         self._run(sparse_kernels.residual, sums, self._csr, b, gain, x, out)
@@ -61,4 +66,5 @@ class CompiledProduct(Product):
         bounds = np.append(heads, self._rows).astype(np.uint64)
         first_run = np.searchsorted(heads, self._block * np.arange(self._blocks + 1))
         self._storage = csr_arrays(self._A[heads]), (bounds, first_run.astype(np.uint64))
-        self._kernel = sparse_kernels.stencil_product
+        self._kernel, self.stencil = sparse_kernels.stencil_product, True
+        self._work = max(PASSES * self._rows, self._A.nnz // 3)

@@ -101,6 +101,22 @@ class Backend:
         self.combine(c, V, y)
         return self._dot(y, y).real
 
+    def gram(self, V: Array, W: Array) -> Array:
+        """Return vᵢᴴwⱼ for all rows of V and W."""
+        return V.conj() @ W.T
+
+    def relax(
+        self, keep: float, gain: float, weights: Vector, b: Vector, Ax: Vector, d: Vector, x: Vector
+    ) -> None:
+        """Set d = keep·d + gain·weights·(b − Ax), and then x = x + d."""
+        d *= keep
+        d += gain * weights * (b - Ax)
+        x += d
+
+    def diagonal_product(self, d: Vector) -> "Product":
+        """Prepare to multiply by a diagonal matrix."""
+        return Product(self, d.astype(self.dtype, copy=False).__mul__)
+
     def sparse_product(self, A: Sparse) -> "Product":
         """Prepare to multiply by a sparse matrix."""
         return _MatrixProduct(self, A)
@@ -112,6 +128,8 @@ class Backend:
 
 class Product:
     """Multiplication by A, given as a function, and the fused operations that contain it."""
+
+    stencil = False  # A is held as a few stencils, and reading it costs next to nothing
 
     def __init__(self, backend: Backend, multiply: Callable[[Vector], Array]) -> None:
         self.backend = backend
@@ -125,6 +143,10 @@ class Product:
         """Set out = A x and return wᴴout."""
         out[:] = self._multiply(x)
         return self.backend.dot(w, out)
+
+    def apply_many(self, X: Array) -> Array:
+        """Return A X, for a stored A."""
+        return self._multiply(X)
 
     def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:
         """Set out = b − gain·A x and return ‖out‖²."""

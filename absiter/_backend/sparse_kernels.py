@@ -33,6 +33,25 @@ def product(seat: Seat, sums: Array, zero: Scalar, A: CSR, x: Vector, y: Vector,
 
 
 @ordered_kernel
+def product_many(seat: Seat, zero: Scalar, A: CSR, X: Array, Y: Array) -> None:
+    """Multiply every row of X by A, four at a time. A block of A is read from memory once."""
+    indptr, indices, data = A
+    last = len(X) - 1
+    for _, start, stop in blocks(seat, FORWARD):
+        for c0 in range(0, last + 1, 4):
+            c1 = c0 + 1 if c0 + 1 < last else last
+            c2 = c0 + 2 if c0 + 2 < last else last
+            c3 = c0 + 3 if c0 + 3 < last else last
+            x0, x1, x2, x3 = X[c0], X[c1], X[c2], X[c3]
+            for i in range(start, stop):
+                y0 = y1 = y2 = y3 = zero
+                for k in range(indptr[i], indptr[i + _ONE]):
+                    a, j = data[k], indices[k]
+                    y0, y1, y2, y3 = y0 + a * x0[j], y1 + a * x1[j], y2 + a * x2[j], y3 + a * x3[j]
+                Y[c0, i], Y[c1, i], Y[c2, i], Y[c3, i] = y0, y1, y2, y3
+
+
+@ordered_kernel
 def residual(seat: Seat, sums: Array, A: CSR, b: Vector, gain: float, x: Vector, r: Vector) -> None:
     """Set r = b − gain·A x, computed in double precision, and sum ‖r‖²."""
     indptr, indices, data = A

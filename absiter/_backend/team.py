@@ -21,6 +21,9 @@ from .jit import Kernel, fetch_add, give_way, load
 
 BLOCK = 2048  # entries: two blocks of doubles stay in the level-1 cache
 _WORK_PER_MEMBER = 130_000  # entries read; a thread with less to do costs more than it saves
+# The work of any simple vector kernel, in passes. Were some of them threaded and some not, the
+# vectors would keep moving from one cache to another.
+PASSES = 3
 _MOST_MEMBERS = 16  # the kernels are bound by memory traffic long before this
 _SPINS = 50_000  # about 20 ms; a helper that sleeps is apt to wake on the caller's own core
 

@@ -92,3 +92,35 @@ def combine(seat: Seat, sums: Array, zero: float, c: Array, V: Array, y: Vector)
         for i in range(start, stop):
             total += (y[i].conjugate() * y[i]).real
         sums[block] = total
+
+
+@vector_kernel
+def weigh(
+    seat: Seat, sums: Array, zero: Scalar, d: Vector, x: Vector, y: Vector, w: Vector
+) -> None:
+    """Set y = d·x, entry by entry, and sum wᴴy."""
+    for block, start, stop in blocks(seat, FORWARD):
+        for i in range(start, stop):
+            y[i] = d[i] * x[i]
+        total = zero
+        for i in range(start, stop):
+            total += w[i].conjugate() * y[i]
+        sums[block] = total
+
+
+@vector_kernel
+def relax(
+    seat: Seat,
+    keep: float,
+    gain: float,
+    weights: Vector,
+    b: Vector,
+    Ax: Vector,
+    d: Vector,
+    x: Vector,
+) -> None:
+    """Set d = keep·d + gain·weights·(b − Ax), and then x = x + d."""
+    for _, start, stop in blocks(seat, BACKWARD):
+        for i in range(start, stop):
+            d[i] = keep * d[i] + gain * weights[i] * (b[i] - Ax[i])
+            x[i] += d[i]

@@ -66,6 +66,14 @@ class Iterate:
             self._best = np.empty_like(self.x)
         self._best[:], self.best_norm = self.x, self.norm
 
+    def resume(self, again: bool, x0: Vector | None) -> None:
+        """Make ready for another attempt, from the present x or `again` from x0."""
+        if self.norm < self.best_norm:
+            self.keep_as_best()
+        if again:
+            self.x[:] = 0 if x0 is None else times_power(x0, self._equation.x_exponent)
+        self.check()  # a failure may have left r stale
+
     def mark(self) -> None:
         """Note an unchecked x that looks good, in case the run goes wrong later."""
         if self._mark is None:

@@ -50,7 +50,7 @@ class Judge:
         floor = max(self._margin * self.target, eps * start, min(self._unreachable, start / 10))
         return floor, max(self._margin * self._optimal, eps), self._iterate.initial_norm / eps
 
-    def verdict(self, ending: Status | None, at_limit: bool) -> Status | None:
+    def verdict(self, ending: Status | None, at_limit: bool, given_up: bool) -> Status | None:
         """Judge the iterate just checked; None asks for another run.
 
         `ending` is what the run itself suggested, and None if it ended in its own time.
@@ -63,7 +63,7 @@ class Judge:
         measurable = ending not in _AT_ONCE and self._follows_optimality()
         if measurable and self._measure_optimality() <= self._optimal:
             return Status.LEAST_SQUARES if self._tall else Status.INCONSISTENT
-        if ending in _AT_ONCE:
+        if given_up or ending in _AT_ONCE:
             return ending
         if at_limit:
             return Status.ITERATION_LIMIT

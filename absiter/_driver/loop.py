@@ -1,6 +1,7 @@
 """The iteration loop."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -17,7 +18,14 @@ from .stopping import Stopping
 
 Observer = Callable[["Driver"], object]  # may raise StopIteration
 
-_LEFT_AS_IT_IS = (Status.ITERATION_LIMIT, Status.STOPPED_BY_CALLBACK)
+_LEFT_AS_IT_IS = (Status.ITERATION_LIMIT, Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
+
+
+class GiveUp(Exception):
+    """Raised by an observer to end the attempt with a status, and a cause for the message."""
+
+    def __init__(self, status: Status, cause: str = "") -> None:
+        self.status, self.cause = status, cause
 
 
 class Driver:
@@ -42,7 +50,8 @@ class Driver:
         self.after_step: Sequence[Observer] = ()
         self.before_run: Sequence[Observer] = ()
         self.after_run: Sequence[Observer] = ()
-        self._running = False
+        self._x0 = x0
+        self._running = self._given_up = self._exhausted = self._again = False
         self._cause = ""
 
     @property
@@ -67,10 +76,10 @@ class Driver:
         self.method, iterate, stopping = method, self.iterate, self.stopping
         first, products = self.iterations, sum(attempt.matvecs for attempt in self.attempts)
         last = first + method.default_iterations() if stopping.maxiter is None else stopping.maxiter
-        if self.attempts:  # a failure leaves x no worse than x0, but r may be stale
-            iterate.check()
-            if iterate.norm < iterate.best_norm:
-                iterate.keep_as_best()
+        self._given_up, self._cause = False, ""
+        if self.attempts:
+            iterate.resume(self._again, self._x0)
+            self._again = False
         judge = Judge(method, iterate, self.equation, stopping)
 
         def at_limit() -> bool:
@@ -89,10 +98,10 @@ class Driver:
             if self.iterations:
                 self.history[-1] = iterate.norm
             ending = self._notify(self.after_run) or ending
-            status = judge.verdict(ending, at_limit())
+            status = judge.verdict(ending, at_limit(), self._given_up)
         if not status.success:
             status = self._settle(status, judge)
-        self.history[-1] = iterate.norm
+        self.history[-1], self._exhausted = iterate.norm, judge.precision_exhausted
 
         unit = self.equation.norm or 1.0
         facts = Facts(
@@ -103,6 +112,7 @@ class Driver:
             judge.optimality,
             judge.precision_exhausted,
             self._cause,
+            self._given_up,
         )
         message = describe(method, facts)
         self.attempts.append(
@@ -127,6 +137,8 @@ class Driver:
             self.history,
             self.after_step,
         )
+        if self.stopping.deadline < math.inf:
+            observers = [*observers, self._watch_clock]
         floor, optimal, ceiling = judge.triggers()
         method.floor, taken = floor, len(history)
         span, mark, due = method.span, iterate.norm, len(history) + method.span
@@ -138,8 +150,8 @@ class Driver:
                 history.append(norm)
                 if not norm < ceiling:
                     return Status.DIVERGED if math.isfinite(norm) else Status.NON_FINITE
-                if observers and self._notify(observers):
-                    return Status.STOPPED_BY_CALLBACK
+                if observers and (ending := self._notify(observers)):
+                    return ending
                 if norm <= floor or method.optimality <= optimal:
                     return Status.CONVERGED
                 if len(history) > last:
@@ -166,7 +178,33 @@ class Driver:
                 observer(self)
         except StopIteration:
             return Status.STOPPED_BY_CALLBACK
+        except GiveUp as reason:
+            self._cause, self._given_up = reason.cause, True
+            return reason.status
         return None
+
+    def _watch_clock(self, driver: "Driver") -> None:
+        if self.time_left() <= 0:
+            raise GiveUp(Status.TIME_LIMIT)
+
+    def time_left(self) -> float:
+        """Return the seconds until the deadline."""
+        return self.stopping.deadline - time.monotonic()
+
+    def at_rounding_level(self) -> bool:
+        """Tell whether the last attempt ended for want of precision, at a small residual."""
+        small = 10 * math.sqrt(self.system.backend.eps) * self.equation.norm
+        return self._exhausted and self.iterate.norm <= small
+
+    def start_again(self) -> None:
+        """Let the next attempt start from x0. The best x so far is still there to fall back on."""
+        self._again = True
+
+    def record_failed_setup(self, method: str, preconditioner: str, cause: str) -> None:
+        """Note a plan that could not be tried."""
+        message = f"The set-up failed: {cause}."
+        failed = Attempt(method, None, preconditioner, Status.BREAKDOWN, message, 0, 0, math.nan)
+        self.attempts.append(failed)
 
     def _settle(self, status: Status, judge: Judge) -> Status:
         """After a failure, leave a finite x that is no worse than x0."""
@@ -178,7 +216,7 @@ class Driver:
             iterate.retreat()
         if iterate.norm <= self.target:
             return Status.CONVERGED
-        if status in (Status.STAGNATED, Status.BREAKDOWN):
+        if status in (Status.STAGNATED, Status.BREAKDOWN) and not self._given_up:
             iterate.check()
             if judge.inconsistent():
                 return Status.INCONSISTENT
@@ -186,7 +224,8 @@ class Driver:
 
     def result(self, count: int | None = None) -> Result:
         """Report the last attempt. `count` is the failure's info, if not the iterations."""
-        final, equation = self.attempts[-1], self.equation
+        tried = (each for each in reversed(self.attempts) if not math.isnan(each.residual_norm))
+        final, equation = next(tried, self.attempts[-1]), self.equation
         failure = max(self.iterations if count is None else count, 1)
         info = 0 if final.status.success else -1 if final.status is Status.BREAKDOWN else failure
         return Result(

@@ -19,6 +19,7 @@ class Facts:
     optimality: float
     precision_exhausted: bool
     cause: str
+    given_up: bool
 
 
 def describe(method: Method, facts: Facts) -> str:
@@ -40,6 +41,10 @@ def _failure(method: Method, facts: Facts, where: str) -> str:
     match facts.status:
         case Status.STOPPED_BY_CALLBACK:
             return f"The callback stopped the solve {where}."
+        case Status.TIME_LIMIT:
+            return f"The time limit was reached {where}. Raise time_limit, or pass this x as x0."
+        case Status.STAGNATED if facts.given_up:
+            return f"{method.name} was given up {where}: {facts.cause}. {method.remedy}"
         case Status.NON_FINITE:
             return (
                 f"A non-finite value (NaN or infinity) stopped the solve {where}. Check what "

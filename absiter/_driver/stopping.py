@@ -4,9 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._intake.arguments import count, non_negative
+from .._intake.arguments import count
 
 UNLIMITED = 2**62
 
@@ -19,14 +17,7 @@ class Stopping:
     atol: float
     maxiter: int | None = None
     maxruns: int | None = None  # SciPy counts the cycles of the GMRES family, not their steps
-
-    @classmethod
-    def checked(cls, rtol: Any, atol: Any, maxiter: Any, dtype: np.dtype[Any]) -> "Stopping":
-        """Check the arguments of a public function."""
-        if rtol is None:
-            rtol = 1e-8 if dtype.char in "dD" else 1e-4
-        steps = None if maxiter is None else limit("maxiter", maxiter, UNLIMITED)
-        return cls(non_negative("rtol", rtol), non_negative("atol", atol), steps)
+    deadline: float = math.inf  # on the monotonic clock
 
 
 def limit(name: str, value: Any, default: int) -> int:

@@ -90,3 +90,10 @@ def non_negative(name: str, value: Any) -> float:
     if not (number := _as_float(value)) >= 0:
         raise ValueError(f"{name} must be a real, non-negative number, not {value!r}")
     return number
+
+
+def relaxation(name: str, value: Any) -> float:
+    """Return `value` as a float strictly between 0 and 2."""
+    if not 0 < (number := _as_float(value)) < 2:
+        raise ValueError(f"{name} must lie strictly between 0 and 2, not {value!r}")
+    return number

@@ -7,18 +7,22 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, SuperLU
 
 from .._operators.function import Functions
+from .._operators.preconditioner import Preconditioner
 from .._types import Array
 from .arguments import choice
 from .matrices import Source, as_source, is_operator
 
 
-def as_preconditioner(M: Any, n: int, name: str = "M") -> Source | None:
-    """Bring M to a source of shape (n, n), or to None for the identity."""
+def as_preconditioner(M: Any, n: int, name: str = "M", A: Source | None = None) -> Source | None:
+    """Bring M to a source of shape (n, n), or to None for the identity. A name is built from A."""
     if M is None:
         return None
     if isinstance(M, str):
-        choice(name, M, ["none"])
-        return None
+        if M == "none":
+            return None
+        from .. import precond
+
+        M = getattr(precond, choice(name, M, ["none", *precond.__all__]))(A)
     source = _recognise(name, M, (n, n))
     if tuple(source.shape) != (n, n):
         raise ValueError(f"{name} has shape {source.shape}, but A needs one of shape {(n, n)}")
@@ -46,6 +50,13 @@ def adjoint_of_H1(H1: Any) -> Any:
 def _recognise(name: str, M: Any, shape: tuple[int, int]) -> Source:
     if isinstance(M, Functions):
         return M
+    if isinstance(M, Preconditioner):
+        blocks = (M.matmat, M.rmatmat) if M.takes_blocks else ()
+        return (
+            Functions(M.shape, M.dtype, M.matvec, M.rmatvec, *blocks)
+            if M.matrix is None
+            else M.matrix
+        )
     if isinstance(getattr(M, "__self__", None), SuperLU):
         M = M.__self__
     if isinstance(M, SuperLU):

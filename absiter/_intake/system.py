@@ -21,12 +21,14 @@ def working_dtype(A: Source, b: Array | None, *others: Source | None) -> np.dtyp
     return dtype
 
 
-def build_system(A: Source, M: Source | None, dtype: np.dtype[Any], shift: float = 0.0) -> System:
+def build_system(
+    A: Source, M: Source | None, dtype: np.dtype[Any], shift: float = 0.0, name: str = "M"
+) -> System:
     """Choose the backend, and tie A − shift·I and M to it."""
     backend = select_backend(dtype, A.shape, getattr(A, "nnz", 0))
     operator = as_operator("A", A, backend)
     plain = System(ShiftedOperator(operator, shift) if shift else operator, None, backend)
-    return plain if M is None else with_preconditioner(plain, M)
+    return plain if M is None else with_preconditioner(plain, M, name)
 
 
 def with_preconditioner(system: System, M: Source | None, name: str = "M") -> System:

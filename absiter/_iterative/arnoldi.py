@@ -74,16 +74,29 @@ class Arnoldi:
 
     def coefficients(self) -> Array:
         """Return the minimising y."""
-        return self._substitute(self.triangle, np.array(self._rotated[: self.size], self._R.dtype))
+        return self._substitute(self.triangle, self.gains)
 
-    def image(self, out: Vector) -> None:
-        """Set out = W y, from the basis: it is r less the residual, rotated back."""
-        c = [*self._rotated[: self.size], 0.0]
+    def _rotated_back(self, c: Array) -> Array:
         for j in reversed(range(self.size)):
             conjugate, cosine, sine = self._rotations[j]
-            c[j : j + 2] = cosine * c[j] - sine * c[j + 1], sine * c[j] + conjugate * c[j + 1]
+            c[j], c[j + 1] = cosine * c[j] - sine * c[j + 1], sine * c[j] + conjugate * c[j + 1]
+        return c
+
+    @property
+    def gains(self) -> Array:
+        """W y, in the orthonormal basis VQ of W's span."""
+        return np.array(self._rotated[: self.size], self._R.dtype)
+
+    @property
+    def Q(self) -> Array:
+        """The orthonormal factor of H."""
+        return self._rotated_back(np.eye(self.size + 1, self.size, dtype=self._R.dtype))
+
+    def image(self, out: Vector) -> None:
+        """Set out = W y, from the basis."""
         out.fill(0)
-        self._backend.combine(np.array(c), self.basis.rows[: self.size + 1], out)
+        c = self._rotated_back(np.append(self.gains, 0))
+        self._backend.combine(c, self.basis.rows[: self.size + 1], out)
 
     @property
     def triangle(self) -> Array:

@@ -19,6 +19,7 @@ class Engine(Method):
     """The Bodon-ABS vector algorithm with a window of m directions, the current one included."""
 
     name = "absm"
+    abreast = False  # the user's callables expect the caller's thread
     remedy = "Try a larger m or a preconditioner, or another scaling or direction."
 
     def __init__(

@@ -29,7 +29,7 @@ class GCROT(Method):
         super().__init__(system)
         self.m: int = window_size(m, system.shape[1])
         self._k = min(count("k", m if k is None else k), system.shape[1])
-        self._by_value = choice("truncate", truncate, ["oldest", "smallest"]) == "smallest"
+        self._truncate = choice("truncate", truncate, ["oldest", "smallest", "harmonic"])
         longest = self.m + self._k  # a cycle borrows the room that the window does not use yet
         self._arnoldi = Arnoldi(system, longest, True)
         self._Z = self._arnoldi.basis.rows if self.M is None else system.window(longest)
@@ -95,6 +95,10 @@ class GCROT(Method):
     def finish(self, x: Vector) -> None:
         if not self._arnoldi.size:
             return
+        if self._truncate == "harmonic":
+            self.complete(x)
+            self._keep_slowest()
+            return
         u, c = self.system.vector(), self._spare
         u.fill(0)
         self.complete(u)
@@ -108,7 +112,7 @@ class GCROT(Method):
         size, most = len(self._ages), max(self._k, 1)
         if size < most:
             return size
-        if self._by_value:
+        if self._truncate == "smallest":
             self._recombine(self._least_useful_first()[:, size - most :])
         elif size > most:
             self._recombine(np.eye(size)[:, self._ages[size - most :]])
@@ -127,7 +131,40 @@ class GCROT(Method):
     def _recombine(self, W: Array) -> None:
         """Replace the window by UW and CW, for W with orthonormal columns."""
         mix, size = W.T.astype(self.backend.dtype), len(self._ages)
-        U, C = mix @ self._U[:size], mix @ self._C.rows[:size]
+        self._replace(mix @ self._U[:size], mix @ self._C.rows[:size])
+
+    def _keep_slowest(self) -> None:
+        """Refill the window from all of the cycle's directions, as GCRO-DR does.
+
+        It keeps the last correction and the harmonic Ritz vectors of the eigenvalues nearest to
+        zero, which are what slows every system with this A.
+        """
+        arnoldi, size, steps = self._arnoldi, len(self._ages), self._arnoldi.size
+        directions = self._U[:size], self._Z[:steps]
+        basis = self._C.rows[:size], arnoldi.basis.rows[: steps + 1]
+        # The combinations X of the directions have as images the orthonormal combinations Y.
+        X = np.eye(size + steps, dtype=self.backend.wide)
+        X[size:, size:] = scipy.linalg.solve_triangular(arnoldi.triangle, np.eye(steps))
+        X[:size, size:] = -self._B[:steps, :size].T @ X[size:, size:]
+        Y = scipy.linalg.block_diag(np.eye(size), arnoldi.Q)
+        overlaps = np.block([[self.backend.gram(V, W) for W in directions] for V in basis])
+        inverse = Y.conj().T @ overlaps @ X  # the projection of A⁻¹
+        if not np.isfinite(inverse).all():
+            return
+        values, vectors = np.linalg.eig(inverse)
+        if self.backend.dtype.kind == "f":  # a conjugate pair spans two real vectors
+            vectors = np.where(values.imag < 0, vectors.imag, vectors.real)
+        correction = np.append(np.zeros(size), arnoldi.gains)
+        W = np.column_stack([correction, vectors[:, np.argsort(-abs(values), kind="stable")]])
+        W = np.linalg.qr(W[:, : max(self._k, 1)])[0]
+
+        def combined(weights: Array, parts: tuple[Array, Array]) -> Array:
+            weights = weights.T.astype(self.backend.dtype)
+            return weights[:, :size] @ parts[0] + weights[:, size:] @ parts[1]
+
+        self._replace(combined(X @ W, directions), combined(Y @ W, basis))
+
+    def _replace(self, U: Array, C: Array) -> None:
         self._ages = []
         for slot, (u, c) in enumerate(zip(U, C, strict=True)):
             self._store(slot, u, c, 1.0)

@@ -33,11 +33,14 @@ class LGMRES(Method):
     def adopt(self, kept: list[Pair]) -> None:
         """Start from the directions that an earlier solve kept."""
         self.kept = kept
+        self._equation: Equation | None = None
         self._arnoldi = Arnoldi(self.system, self.m + max(len(kept), self._outer_k), True)
         self._directions: list[Vector] = []
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
-        norm = self.backend.norm(r)
+        if self._equation not in (None, equation):  # corrections for one b do not help another
+            self.kept = []
+        self._equation, norm = equation, self.backend.norm(r)
         self._arnoldi.start(r, norm)
         self._directions = []
         parts = self._krylov_steps(r), self._kept_steps(r)  # r is free from here on

@@ -41,6 +41,7 @@ class Method(ABC):
     square: bool = True  # needs as many equations as unknowns
     least_squares: bool = False  # tends to a least-squares solution where there is no other
     iterates: bool = True  # its work counts towards maxiter
+    abreast: bool = True  # several of it can share their products with A
     varies: bool = False  # another run from the same x takes another course
     m: int | None = None
 

@@ -22,13 +22,15 @@ class Orthomin(Method):
     remedy = "Try a larger m or a preconditioner M; if A is indefinite, use gmres."
 
     def __init__(self, system: System, *, m: int = 10, keep: str = "last") -> None:
+        # An M of the transposed shape is an approximate pseudo-inverse, and leads to least squares.
+        self.square = system.M is None or system.M.shape[::-1] != system.A.shape
         super().__init__(system)
         self.m = window_size(m, system.shape[1])
         self.span = 20 + 2 * self.m
         self._ring = Ring(self.m, keep)
         system.require_vectors(2 * self.m, self.A.shape[1])
-        self._P, self._Q = system.window(self.m - 1), Basis(system, self.m - 1)
-        self._p, self._q = system.vector(), system.vector()
+        self._P, self._Q = system.window(self.m - 1), Basis(system, self.m - 1, self.A.shape[0])
+        self._p, self._q = system.vector(), system.image()
 
     def _direction(self, r: Vector, newest: int | None) -> Vector:
         return r
@@ -41,7 +43,7 @@ class Orthomin(Method):
         # for it, in each row of the window.
         drifts = np.zeros(ring.capacity, backend.wide)
         while True:
-            p[:] = self.system.precondition(self._direction(r, slot), q)
+            p[:] = self.system.precondition(self._direction(r, slot), p)
             betas, norm = Q.orthogonalize(self.A.apply(p, q), ring.size)
             length = math.sqrt(backend.combine_square(-betas, P[: ring.size], p))
             drift = quotient(

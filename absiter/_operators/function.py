@@ -1,5 +1,6 @@
 """An operator known only by its products."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +13,6 @@ from .operator import MissingAdjointError, Operator
 
 Multiply = Callable[[Array], Any]
 
-_LARGEST_TRIAL = 5000  # unknowns for which an accidental n × n array does no harm
-
 
 @dataclass(frozen=True)
 class Functions:
@@ -25,6 +24,12 @@ class Functions:
     rmatvec: Multiply | None = None
     matmat: Multiply | None = None
     rmatmat: Multiply | None = None
+
+    def adjoint(self) -> "Functions":
+        """Return the functions of the adjoint."""
+        if self.rmatvec is None:
+            raise MissingAdjointError("the adjoint of M is needed, and M has no rmatvec")
+        return Functions(self.shape[::-1], self.dtype, self.rmatvec, self.matvec)
 
 
 class _FunctionProduct(Product):
@@ -75,13 +80,27 @@ class FunctionOperator(Operator):
             f"{self.name} as a matrix, or as a LinearOperator with rmatvec"
         )
 
+    def takes_blocks(self, adjoint: bool = False) -> bool:
+        """Tell whether the user gave a matmat. SciPy's stand-in fails on a block of no columns.
+
+        That stand-in hands matvec columns of shape (n, 1) and does not copy what comes back. Many
+        functions get that wrong, some by broadcasting to n × n.
+        """
+        block = self._functions.rmatmat if adjoint else self._functions.matmat
+        if block is not None:
+            with contextlib.suppress(Exception):
+                block(np.empty((self.shape[not adjoint], 0), self.backend.dtype))
+                return True
+        return False
+
     def _multiply_block(self, X: Array, adjoint: bool) -> Array:
         block = self._functions.rmatmat if adjoint else self._functions.matmat
         single = self._rmatvec if adjoint else self._matvec
         shape = self.shape[adjoint], X.shape[1]
         if block is not None and self._block_is_sound.get(adjoint):
             return self._call(block, X, shape)
-        if block is not None and adjoint not in self._block_is_sound and X.shape[1] > 1:
+        if adjoint not in self._block_is_sound and X.shape[1] > 1 and self.takes_blocks(adjoint):
+            assert block is not None
             Y = self._try_block(block, single, X, shape)
             self._block_is_sound[adjoint] = Y is not None
             if Y is not None:
@@ -94,13 +113,7 @@ class FunctionOperator(Operator):
     def _try_block(
         self, block: Multiply, single: Multiply, X: Array, shape: tuple[int, int]
     ) -> Array | None:
-        """Return the result of matmat if matvec agrees with it.
-
-        Where the user gave no matmat, SciPy hands matvec columns of shape (n, 1) and does not copy
-        what comes back. Many functions get that wrong, some by broadcasting to n × n.
-        """
-        if max(self.shape) > _LARGEST_TRIAL:
-            return None
+        """Return the result of matmat if matvec agrees with it."""
         weights = np.linspace(1, 2, X.shape[1], dtype=X.real.dtype)
         expected = np.array(single(X @ weights))
         self.products += 1

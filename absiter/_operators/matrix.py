@@ -17,6 +17,8 @@ class MatrixOperator(Operator):
 
     def __init__(self, name: str, matrix: Array | Sparse, backend: Backend) -> None:
         self.matrix = matrix
+        # A itself takes the general product, which forms residuals in double precision.
+        self._is_diagonal = name != "A" and _is_diagonal(matrix)
         super().__init__(name, matrix.shape, backend)
 
     @cached_property
@@ -34,6 +36,8 @@ class MatrixOperator(Operator):
     def _prepare(self, A: Array | Sparse) -> Product:
         if isinstance(A, np.ndarray):
             return self.backend.dense_product(A)
+        if self._is_diagonal:
+            return self.backend.diagonal_product(A.diagonal())
         return self.backend.sparse_product(A)
 
     def _prepare_forward(self) -> Product:
@@ -43,7 +47,9 @@ class MatrixOperator(Operator):
         return self._prepare(self._conjugate_transpose)
 
     def _multiply_block(self, X: Array, adjoint: bool) -> Array:
-        return (self._conjugate_transpose if adjoint else self.matrix) @ X
+        if self._is_diagonal:
+            return (self._conjugate_transpose if adjoint else self.matrix) @ X
+        return (self._backward if adjoint else self._forward).apply_many(X)
 
 
 def canonical_csr(matrix: Array | Sparse) -> Sparse:
@@ -53,3 +59,10 @@ def canonical_csr(matrix: Array | Sparse) -> Sparse:
         A = A.copy()
         A.sum_duplicates()
     return A
+
+
+def _is_diagonal(A: Array | Sparse) -> bool:
+    if isinstance(A, np.ndarray) or not A.shape[0] == A.shape[1] == A.nnz:
+        return False
+    steps = np.arange(A.nnz)
+    return np.array_equal(A.indptr[:-1], steps) and np.array_equal(A.indices, steps)

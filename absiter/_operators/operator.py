@@ -45,6 +45,11 @@ class Operator(ABC):
     def _backward(self) -> Product:
         return self._prepare_backward()
 
+    @property
+    def stencil(self) -> bool:
+        """Whether the products so far have shown A to be made of a few stencils."""
+        return self._forward.stencil
+
     def apply(self, x: Vector, out: Vector) -> Vector:
         """Set out = A x, which must not be x itself, and return it."""
         self.products += 1
@@ -72,7 +77,8 @@ class Operator(ABC):
     def apply_block(self, X: Array, adjoint: bool = False) -> Array:
         """Return A X, or AᴴX, as a new array."""
         self.products += X.shape[1]
-        Y = np.array(self._multiply_block(X, adjoint), self.backend.dtype)
+        borrowed = self.matrix is None  # a function's result may be its own buffer
+        Y = np.array(self._multiply_block(X, adjoint), self.backend.dtype, copy=borrowed or None)
         if not self.calibrated:
             self.calibrate(self.backend.largest(X), self.backend.largest(Y))
         if self.gain != 1:

@@ -69,3 +69,9 @@ def row_norms(X: Array) -> Array:
         if largest := np.abs(X[i]).max(initial=0):
             norms[i] = float(largest) * np.sqrt(row_squares(np.abs(X[i : i + 1]) / largest)[0])
     return norms
+
+
+def flush(X: Array) -> None:
+    """Zero the vanishing entries of an array of size about 1, before they are subnormal."""
+    info = np.finfo(X.dtype)
+    X[abs(X) < max(info.eps**4, info.tiny**0.5)] = 0

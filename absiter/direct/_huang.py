@@ -10,7 +10,7 @@ import numpy as np
 
 from .._intake.arrays import check_finite
 from .._types import Array
-from ._blas import product, row_norms, row_squares, substitute, subtract_product
+from ._blas import flush, product, row_norms, row_squares, substitute, subtract_product
 from ._threshold import Threshold
 
 _FIRST_BLOCK, _LARGEST_BLOCK = 16, 192  # a block grows for as long as its equations are taken
@@ -159,4 +159,5 @@ def _search_vectors(S: Array, negligible: float, most: int, reproject: bool) -> 
         new -= product(error, new)
         if abs(error).max() ** 2 < np.finfo(S.dtype).eps:
             break
+    flush(new)
     return np.array(taken, np.intp), new

@@ -7,7 +7,7 @@ at most n²/4 entries, and each equation is looked at once.
 import numpy as np
 
 from .._types import Array
-from ._blas import substitute, subtract_product
+from ._blas import flush, substitute, subtract_product
 from ._panel import Panel
 
 _MOVED_AT_ONCE = 2**15  # entries
@@ -63,6 +63,7 @@ class Elimination:
     def _update(self, R: Array, columns: Array, U: Array | None) -> None:
         """Update H by formula (6), for a whole block of reduced equations R."""
         K, extra, count = self._K, self._panel.extra, len(columns)
+        flush(R[:, extra:])
         leaving, new_pivots = K[columns], self.free[columns - extra]
         if U is not None and self.search_vectors is not None:  # p = Hᵀz
             rows_of_H = np.zeros((count, self._n), K.dtype)

@@ -75,8 +75,10 @@ class Call:
         rows, self.n = shape = source.shape
         b = as_vector("b", b, rows, shape)
         start = None if x0 is None or isinstance(x0, str) else as_vector("x0", x0, self.n, shape)
-        right = as_preconditioner(own_preconditioner(A) if own and M is None else M, self.n)
-        left = as_preconditioner(left, rows, "M1")
+        right = as_preconditioner(
+            own_preconditioner(A) if own and M is None else M, self.n, A=source
+        )
+        left = as_preconditioner(left, rows, "M1", source)
         dtype = working_dtype(source, b, start, right, left)
         dtype = np.result_type(dtype, np.float64) if double else dtype
 

@@ -116,8 +116,9 @@ def gcrotmk(
         followed by ``(None, x)``.
     discard_C : bool
         Return None for each c, as is right if A is going to change.
-    truncate : {"oldest", "smallest"}
+    truncate : {"oldest", "smallest", "harmonic"}
         What a full window drops: its oldest direction, or the one of least use in the last cycle.
+        The third, which SciPy lacks, keeps approximate eigenvectors instead, and recycles best.
 
     Returns
     -------

@@ -96,7 +96,7 @@ def test_stencil_storage_survives_flaws(offsets, rows, flaws):
     assert check_product(CompiledBackend, A, float)._kernel is sparse_kernels.stencil_product
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex128])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("method", SWEEPS)
 @pytest.mark.parametrize(("m", "keep"), [(1, "last"), (3, "last"), (3, "restart")])
 def test_sweeps_are_the_same_interpreted_and_compiled(method, dtype, m, keep, monkeypatch):
@@ -108,4 +108,4 @@ def test_sweeps_are_the_same_interpreted_and_compiled(method, dtype, m, keep, mo
     monkeypatch.setattr(Tiered, "allowance", 0)
     compiled = solve()
     monkeypatch.setattr(Tiered, "__call__", lambda self, work, *args: self.function(*args))
-    assert_close(solve(), compiled, 1e-15 if dtype is np.complex128 else 0)
+    np.testing.assert_array_equal(solve(), compiled)

@@ -26,7 +26,7 @@ def test_matmat_is_used():
 
     A = LinearOperator((50, 50), W().__matmul__, matmat=matmat, dtype=float)
     assert absiter.gauss_seidel(A, np.ones(50)).converged
-    assert widths == [50]
+    assert widths == [0, 50]
 
 
 def test_a_matvec_that_takes_only_flat_vectors():

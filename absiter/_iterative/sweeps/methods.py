@@ -24,6 +24,7 @@ class Sweep(Method):
 
     action: ClassVar[Action]
     span = 5
+    abreast = False
 
     def __init__(
         self,

@@ -1,0 +1,188 @@
+"""One system in one dtype, with all that has been set up for it."""
+
+import contextlib
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._auto.course import Course
+from ._driver import Driver, Stopping
+from ._driver.columns import join_columns
+from ._driver.watching import progress_bar
+from ._fallback import Fallback
+from ._intake.arguments import check_keywords, choice, count
+from ._intake.arrays import working_vector
+from ._intake.matrices import Source
+from ._intake.preconditioners import as_preconditioner
+from ._intake.system import build_system
+from ._iterative.catalogue import METHODS, build_method, options_of
+from ._iterative.gcrot import GCROT
+from ._iterative.method import Method
+from ._lockstep import in_lockstep, shares_passes
+from ._operators import System
+from ._operators.preconditioner import Preconditioner
+from ._request import Request
+from ._result import Result
+from ._types import Array
+
+_COMMON = ["x0", "M", "rtol", "atol", "maxiter", "callback", "progress", "time_limit"]
+_COMMON += ["fallback", "fallback_limit"]
+_ABREAST = 16  # columns in step; each has a workspace of its own
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The checked arguments that do not change from one right-hand side to the next."""
+
+    A: Source
+    M: Source | None
+    M_name: str
+    free: bool  # no M was given, not even "none"
+    method: str
+    options: dict[str, Any]
+    fallback_limit: int | None  # None turns the fallback off
+    reused: bool
+
+
+def checked_setup(
+    A: Source,
+    method: str,
+    m: int | None,
+    M: Any,
+    fallback: bool | None,
+    fallback_limit: int,
+    options: dict[str, Any],
+    reused: bool = False,
+) -> Setup:
+    """Check the choice of method and its options, and build a preconditioner that is named."""
+    options = dict(options) if m is None else {"m": count("m", m, 1), **options}
+    choice("method", method, ["auto", *METHODS])
+    known = ["m"] if method == "auto" else options_of(method)
+    check_keywords(f"method {method!r}", options, [*known, *_COMMON])
+    limit = count("fallback_limit", fallback_limit)
+    falls_back = method == "auto" if fallback is None else fallback
+    name = M if isinstance(M, str) else M.name if isinstance(M, Preconditioner) else "M"
+    source = as_preconditioner(M, A.shape[1], A=A)
+    return Setup(A, source, name, M is None, method, options, limit if falls_back else None, reused)
+
+
+class Session:
+    """Solves for one right-hand side after another. NumPy's warnings have to be off."""
+
+    def __init__(
+        self, setup: Setup, dtype: np.dtype[Any], earlier: "Session | None" = None
+    ) -> None:
+        """Set the method up. `earlier` served other values of A, and may hand things on."""
+        self._setup, self._dtype = setup, dtype
+        self.system = system = build_system(setup.A, setup.M, dtype, name=setup.M_name)
+        self._course: Course | None = None
+        self._named: Method | None = None
+        if setup.method == "auto":
+            self._course = Course(system, setup.options.get("m"), setup.free, setup.reused)
+        else:
+            self._named = build_method(setup.method, system, setup.options)
+        limit = setup.fallback_limit
+        self._fallback = None if limit is None else Fallback(system, limit)
+        self._solves = self._reported = 0
+        if earlier is not None:
+            self._inherit(earlier)
+
+    @property
+    def _method(self) -> Method | None:
+        return self._named if self._course is None else self._course.method
+
+    def _inherit(self, earlier: "Session") -> None:
+        if self._course is not None and earlier._course is not None:
+            self._course.inherit(earlier._course)
+            self._course.prepare()
+        old, new, self._solves = earlier._method, self._method, earlier._solves
+        if isinstance(old, GCROT) and isinstance(new, GCROT):
+            new.adopt([(direction, None) for direction, _ in old.kept])
+
+    def solve(self, B: Array, X0: Array | None, request: Request) -> Result:
+        """Solve for b of shape (n,) or (n, k)."""
+        stopping = request.stopping(self._dtype)
+        if B.ndim == 1:
+            return self._solve_one(B, X0, request, stopping, 1)
+        k = B.shape[1]
+        starts = [None] * k if X0 is None else list(X0.T)
+        results: list[Result] = []
+        while (j := len(results)) < k:
+            # A column that has been solved alone has shown which plan works.
+            if j and results[-1].converged and k - j > 1 and self._can_share(request):
+                group = list(zip(B.T[j : j + _ABREAST], starts[j:], strict=False))
+                results += self._solve_abreast(group, request, stopping)
+            else:
+                results.append(self._solve_one(B[:, j], starts[j], request, stopping, k - j))
+        x = np.empty((self.system.A.shape[1], k), self._dtype)
+        return join_columns(results, x, self._setup.method)
+
+    def _driver(
+        self, system: System, b: Array, x0: Array | None, stopping: Stopping, reported: int
+    ) -> Driver:
+        start = None if x0 is None else working_vector(x0, self._dtype)
+        return Driver(system, working_vector(b, self._dtype), start, stopping, reported)
+
+    def _solve_one(
+        self, b: Array, x0: Array | None, request: Request, stopping: Stopping, coming: int
+    ) -> Result:
+        driver = self._driver(self.system, b, x0, stopping, self._reported)
+        driver.after_step = request.observers
+        with progress_bar(driver) if request.progress else contextlib.nullcontext():
+            self._drive(driver, coming)
+        result, method = driver.result(), self._method
+        if self._setup.reused and isinstance(method, GCROT) and result.iterations:
+            method.adopt([*method.kept, (driver.iterate.x.copy(), None)])  # b may change little
+            result.matvecs = driver.matvecs
+        self._solves, self._reported = self._solves + 1, self.system.A.products
+        return result
+
+    def _drive(self, driver: Driver, coming: int) -> None:
+        fallback = None if driver.stopping.maxiter == 0 else self._fallback
+        if self._course is None:
+            assert self._named is not None
+            driver.attempt(self._named)
+        elif fallback is None or fallback.method is None:  # else the factors are there to use
+            # As many solves again are expected as there have been.
+            self._course.run(driver, fallback, coming + self._solves)
+        if fallback is not None:
+            fallback.rescue(driver)
+        if not driver.attempts:  # only this method's own error can say what is missing
+            driver.attempt(build_method("lsmr", self.system, {}))
+
+    def _can_share(self, request: Request) -> bool:
+        method = self._method
+        if method is None or request.observers or request.progress or not method.abreast:
+            return False
+        settled = self.system.A.calibrated and (self._fallback is None or not self._fallback.method)
+        return settled and shares_passes(method.A)
+
+    def _solve_abreast(
+        self, group: list[tuple[Array, Array | None]], request: Request, stopping: Stopping
+    ) -> list[Result]:
+        """Solve columns in step by the present method; one that fails goes on alone."""
+        setup, course, method = self._setup, self._course, self._method
+        assert method is not None
+
+        def task(b: Array, x0: Array | None, view: System) -> Result:
+            driver = self._driver(view, b, x0, stopping, 0)
+            own = (
+                course.fresh_method(view)
+                if course
+                else build_method(setup.method, view, setup.options)
+            )
+            driver.attempt(own)
+            return driver.result()
+
+        results = in_lockstep(method.system, [functools.partial(task, *pair) for pair in group])
+        self._solves, self._reported = self._solves + len(group), self.system.A.products
+        for j, (b, x0) in enumerate(group):
+            if not results[j].converged and (course or self._fallback):
+                wasted, results[j] = (
+                    results[j].matvecs,
+                    self._solve_one(b, x0, request, stopping, 1),
+                )
+                results[j].matvecs += wasted
+        return results

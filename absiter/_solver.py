@@ -1,0 +1,222 @@
+"""A system that is set up once and solved many times."""
+
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from ._intake.arguments import check_keywords
+from ._intake.arrays import as_array
+from ._intake.matrices import as_source, is_operator
+from ._intake.system import working_dtype
+from ._request import Request, sides
+from ._result import Result
+from ._session import Session, checked_setup
+from ._types import Array, MatrixLike
+
+
+class Solver:
+    """Solve many systems with one A, or with one pattern, keeping what each solve has learnt.
+
+    It keeps the preconditioner, the workspace, the plan that won, and the directions that
+    ``"gcrotmk"`` recycles. With ``method="auto"``, more solves make a costlier set-up worthwhile.
+    It can serve as ``M`` or ``OPinv``, and calls from several threads take turns.
+
+    Parameters
+    ----------
+    A : sparse array or matrix, array_like or LinearOperator
+        A stored A is copied.
+    method, m, M, rtol, atol, maxiter, callback, fallback, progress, time_limit, fallback_limit
+        As in `solve`.
+    **method_options
+        As in `solve`. For ``"gcrotmk"``, ``truncate`` is ``"harmonic"`` by default.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The shape of the inverse: that of A, reversed.
+    dtype : numpy.dtype
+
+    Examples
+    --------
+    >>> import numpy as np, absiter
+    >>> A = absiter.gallery.convection_diffusion((20, 20))
+    >>> solver = absiter.Solver(A, method="gmres", M="ilu0")
+    >>> solver.solve(np.ones(400)).converged
+    True
+    >>> solver.update(2 * A)
+    >>> solver.solve(np.arange(400)).converged
+    True
+    """
+
+    def __init__(
+        self,
+        A: MatrixLike,
+        *,
+        method: str = "auto",
+        m: int | None = None,
+        M: Any = None,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        maxiter: int | None = None,
+        callback: Callable[..., object] | None = None,
+        fallback: bool | None = None,
+        progress: bool = False,
+        time_limit: float | None = None,
+        fallback_limit: int = 25_000_000,
+        **method_options: Any,
+    ) -> None:
+        if method == "gcrotmk":
+            method_options.setdefault("truncate", "harmonic")
+        self._choices: dict[str, Any] = {"method": method, "m": m, "M": M, "fallback": fallback}
+        self._choices |= {"fallback_limit": fallback_limit, "options": method_options}
+        self._defaults: dict[str, Any] = {"rtol": rtol, "atol": atol, "maxiter": maxiter}
+        self._defaults |= {"callback": callback, "progress": progress, "time_limit": time_limit}
+        Request(**self._defaults)
+        self._lock = threading.RLock()
+        self._sessions: dict[np.dtype[Any], Session] = {}
+        self._load(A)
+
+    def _load(self, A: MatrixLike) -> None:
+        source = as_source("A", A)
+        stored = not is_operator(A) or scipy.sparse.issparse(A)
+        source = source.copy() if stored else source  # type: ignore[union-attr]
+        with np.errstate(all="ignore"):
+            setup = checked_setup(source, reused=True, **self._choices)
+            dtype = working_dtype(source, None, setup.M)
+            dtypes = {dtype, *self._sessions}
+            sessions = {
+                each: Session(setup, each, self._sessions.get(each))
+                for each in dtypes
+                if np.can_cast(dtype, each)
+            }
+        self._A: MatrixLike = source if stored else A
+        self._setup, self._sessions = setup, sessions
+        self.shape, self.dtype = (source.shape[1], source.shape[0]), dtype
+        self._adjoint: Solver | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solver for a {self.shape[::-1]} {self.dtype} system, method={self._setup.method!r}>"
+        )
+
+    def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
+        """Solve Ax = b.
+
+        Parameters
+        ----------
+        b, x0
+            As in `absiter.solve`.
+        **overrides
+            ``rtol``, ``atol``, ``maxiter``, ``callback``, ``progress`` or ``time_limit``, for this
+            solve only.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.Solver([[2.0, 0.0], [0.0, 4.0]]).solve([1.0, 1.0], rtol=1e-12).x
+        array([0.5 , 0.25])
+        """
+        check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
+        request = Request(**(self._defaults | overrides))
+        B, X0 = sides(b, x0, self.shape[::-1])
+        with self._lock, np.errstate(all="ignore"):
+            dtype = working_dtype(self._setup.A, B, X0, self._setup.M)
+            if dtype not in self._sessions:
+                self._sessions[dtype] = Session(self._setup, dtype)
+            return self._sessions[dtype].solve(B, X0, request)
+
+    def update(self, A: MatrixLike) -> None:
+        """Take new values of A.
+
+        Recycled directions are kept. A preconditioner given by name is rebuilt. One that
+        ``method="auto"`` chose is kept for as long as it works well.
+
+        Parameters
+        ----------
+        A : sparse array or matrix, array_like or LinearOperator
+            Of the same shape. For a sparse A it may also be the new ``A.tocsr().data``.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> A = absiter.gallery.poisson(3)
+        >>> solver = absiter.Solver(A)
+        >>> solver.update(2 * A.data)
+        >>> solver.solve([1.0, 1.0, 1.0]).x.round(6)
+        array([0.75, 1.  , 0.75])
+        """
+        with self._lock:
+            old = self._A
+            if scipy.sparse.issparse(old) and not hasattr(A, "tocsr") and np.ndim(A) == 1:
+                values = as_array("A", A)
+                if len(values) != old.nnz:
+                    raise ValueError(f"A has {len(values)} values, but the pattern has {old.nnz}")
+                A = scipy.sparse.csr_array((values, old.indices, old.indptr), old.shape)
+            if (shape := tuple(getattr(A, "shape", None) or np.shape(A))) != self.shape[::-1]:
+                raise ValueError(f"A has shape {shape}, but the solver's is {self.shape[::-1]}")
+            self._load(A)
+
+    def matvec(self, b: ArrayLike) -> Array:
+        """Return the x of `solve`.
+
+        A failure draws a RuntimeWarning, unless `maxiter` or `time_limit` asked for an inexact x.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.Solver([[4.0]]).matvec([1.0])
+        array([0.25])
+        """
+        result = self.solve(b)
+        truncated = (
+            self._defaults["maxiter"] is not None or self._defaults["time_limit"] is not None
+        )
+        if not result.converged and not truncated:
+            warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+        return result.x
+
+    def rmatvec(self, b: ArrayLike) -> Array:
+        """Do as `matvec` for Aᴴx = b, with a second set-up that is made on first use.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.Solver([[2j]]).rmatvec([1.0])
+        array([0.+0.5j])
+        """
+        with self._lock:
+            if self._adjoint is None:
+                choices: dict[str, Any] = dict(self._choices)
+                if (M := self._setup.M) is not None and not isinstance(choices["M"], str):
+                    choices["M"] = M.conj().T if hasattr(M, "conj") else M.adjoint()
+                A = aslinearoperator(self._A).H if is_operator(self._A) else self._A.conj().T
+                self._adjoint = Solver(A, **choices.pop("options"), **choices, **self._defaults)
+            return self._adjoint.matvec(b)
+
+    def aslinearoperator(self) -> LinearOperator:
+        """Return the inverse of A as a LinearOperator, which follows later updates.
+
+        Returns
+        -------
+        LinearOperator
+
+        Examples
+        --------
+        >>> import absiter, absiter.linalg as spla
+        >>> A = absiter.gallery.poisson(50)
+        >>> inverse = absiter.Solver(A, rtol=1e-12).aslinearoperator()
+        >>> spla.eigsh(A, 1, sigma=0, OPinv=inverse)[0].round(6)
+        array([0.003793])
+        """
+        functions = self.matvec, self.rmatvec, self.matvec, self.dtype, self.rmatvec
+        return LinearOperator(self.shape, *functions)

@@ -1,0 +1,12 @@
+"""Preconditioners: each takes A and returns a LinearOperator, with its adjoint, near A⁻¹.
+
+They serve as ``M`` in SciPy's solvers too, and `absiter.solve` takes each by name.
+"""
+
+from ._amg import amg
+from ._diagonal import block_jacobi, jacobi
+from ._kaczmarz import kaczmarz
+from ._superlu import ilut, lu
+from ._triangular import ic0, ilu0, ssor
+
+__all__ = ["amg", "block_jacobi", "ic0", "ilu0", "ilut", "jacobi", "kaczmarz", "lu", "ssor"]

@@ -1,0 +1,132 @@
+"""Algebraic multigrid: PyAMG coarsens, and our kernels run the cycle."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from .._backend import select_backend
+from .._intake.arguments import choice, count, non_negative
+from .._intake.arrays import as_vectors
+from .._operators import MatrixOperator
+from .._operators.matrix import canonical_csr
+from .._operators.preconditioner import Preconditioner
+from .._operators.probes import is_hermitian
+from .._types import Array, MatrixLike, Sparse
+from ._cycle import COARSEST, Cycle, Level
+from ._entries import entries, nonzero_diagonal, scaled
+from ._structure import node_size
+
+
+def amg(
+    A: MatrixLike,
+    B: ArrayLike | None = None,
+    *,
+    coarsening: str = "aggregation",
+    block_size: int | None = None,
+    theta: float | None = None,
+) -> LinearOperator:
+    """Return one V-cycle of algebraic multigrid.
+
+    A Hermitian A is smoothed by a Chebyshev polynomial, in threads, and gives a Hermitian result.
+    Any other is smoothed by Gauss-Seidel. The set-up uses no random state.
+
+    Parameters
+    ----------
+    A : sparse array, array_like, LinearOperator or pyamg.MultilevelSolver
+        Of a ready hierarchy, the levels are used and the smoothers are not.
+    B : array_like, optional
+        For aggregation, columns that A nearly annihilates, such as the rigid body modes. The
+        default is a constant in each unknown of a node.
+    coarsening : {"aggregation", "classical"}
+        Smoothed aggregation, or Ruge and Stüben's method, which suits real M-matrices.
+    block_size : int, optional
+        The unknowns at a node. By default the pattern decides.
+    theta : float, optional
+        The strength below which a connection is ignored: 0 for aggregation and 0.25 for classical.
+
+    Returns
+    -------
+    LinearOperator
+
+    Examples
+    --------
+    >>> import numpy as np, absiter
+    >>> absiter.cg(absiter.gallery.poisson((90, 90)), np.ones(8100), M="amg").iterations < 12
+    True
+    """
+    import pyamg
+
+    classical = choice("coarsening", coarsening, ["aggregation", "classical"]) == "classical"
+    theta = 0.25 * classical if theta is None else non_negative("theta", theta)
+    hierarchy = A if hasattr(A, "levels") else None
+    A = entries(A.levels[0].A if hierarchy else A, "amg")
+    nonzero_diagonal(A, "amg")
+    hermitian = is_hermitian(MatrixOperator("A", A, select_backend(A.dtype, A.shape, A.nnz)))
+    if classical and hierarchy is None:
+        if A.dtype.kind == "c":
+            raise TypeError("classical coarsening needs a real A; use coarsening='aggregation'")
+        strength = "classical", {"theta": theta}
+        hierarchy = pyamg.ruge_stuben_solver(_for_pyamg(A), strength=strength, max_coarse=COARSEST)
+    if hierarchy is None:
+        size = node_size(A) if block_size is None else count("block_size", block_size, 1)
+        if A.shape[0] % size:
+            raise ValueError(f"block_size={size} does not divide the {A.shape[0]} unknowns")
+        levels = _aggregate(A, _candidates(B, A, size), size, theta, hermitian)
+    else:
+        levels = [Level(canonical_csr(each.A).astype(A.dtype)) for each in hierarchy.levels]
+        for level, each in zip(levels[:-1], hierarchy.levels, strict=False):
+            level.connect(*(canonical_csr(X).astype(A.dtype) for X in (each.P, each.R)))
+    cycle = Cycle(levels, hermitian)
+    adjoint = functools.cache(lambda: cycle if hermitian else cycle.adjoint())
+    return Preconditioner("amg", A.shape, A.dtype, cycle, lambda y: adjoint()(y))
+
+
+def _for_pyamg(A: Sparse) -> Sparse:
+    """Copy A with the 32-bit indices that PyAMG needs; it may also sort them in place."""
+    indices = A.indices.astype(np.int32), A.indptr.astype(np.int32)
+    return scipy.sparse.csr_array((A.data.copy(), *indices), A.shape)
+
+
+def _candidates(B: ArrayLike | None, A: Sparse, size: int) -> Array:
+    if B is None:
+        return np.tile(np.eye(size, dtype=A.dtype), (A.shape[0] // size, 1))
+    return as_vectors("B", B, A.shape[0], A.shape).reshape(A.shape[0], -1).astype(A.dtype)
+
+
+def _aggregate(A: Sparse, B: Any, size: int, theta: float, hermitian: bool) -> list[Level]:
+    """Build smoothed aggregation from PyAMG's parts, with our estimate of the spectral radius."""
+    from pyamg.aggregation import fit_candidates, standard_aggregation
+    from pyamg.strength import symmetric_strength_of_connection
+
+    levels = [Level(A)]
+    while A.shape[0] > COARSEST:
+        level, nodes = levels[-1], _for_pyamg(A)
+        if size > 1:
+            blocks = nodes.tobsr((size, size))
+            sizes = np.einsum("kij->k", abs(blocks.data))
+            nodes = scipy.sparse.csr_array((sizes, blocks.indices, blocks.indptr))
+        if theta:
+            nodes = symmetric_strength_of_connection(nodes, theta)
+        nodes.eliminate_zeros()
+        aggregates, _ = standard_aggregation(nodes)
+        if not aggregates.nnz or aggregates.shape[1] * B.shape[1] > 0.8 * A.shape[0]:
+            break
+        tentative, B = fit_candidates(aggregates, B)
+        tentative = scipy.sparse.csr_array(tentative, dtype=A.dtype)
+        tentative.eliminate_zeros()
+        damped = (4 / 3 / level.radius) * level.weights
+        P = tentative - scaled(A @ tentative, damped)
+        if hermitian:
+            R = P.conj().T.tocsr()
+        else:
+            restriction = tentative.conj().T.tocsr()
+            R = restriction - scaled(restriction @ A, None, damped)
+        level.connect(P, R)
+        A, size = R @ (A @ P), B.shape[1]
+        A.sort_indices()
+        levels.append(Level(A))
+    return levels

@@ -1,0 +1,80 @@
+"""Preconditioners from the diagonal of A, and from its diagonal blocks."""
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._intake.arguments import count
+from .._operators.memory import require_memory
+from .._operators.preconditioner import Preconditioner
+from .._types import MatrixLike
+from ._entries import entries, nonzero_diagonal
+from ._structure import inverse_norms, node_size
+
+
+def jacobi(A: MatrixLike) -> LinearOperator:
+    """Return the inverse of A's diagonal.
+
+    Parameters
+    ----------
+    A : sparse array, array_like or LinearOperator
+        If it is not square, the result holds the inverse column norms, for `lsqr` and `lsmr`.
+
+    Returns
+    -------
+    LinearOperator
+
+    Examples
+    --------
+    >>> from absiter import precond
+    >>> precond.jacobi([[2.0, 1.0], [1.0, 4.0]]) @ [1.0, 1.0]
+    array([0.5 , 0.25])
+    """
+    A = entries(A, "jacobi", square=False)
+    square = A.shape[0] == A.shape[1]
+    weights = 1 / nonzero_diagonal(A, "jacobi") if square else inverse_norms(A.T.tocsr())
+    steps = np.arange(len(weights) + 1, dtype=A.indptr.dtype)
+    shape = len(weights), len(weights)
+    return Preconditioner.of("jacobi", scipy.sparse.csr_array((weights, steps[:-1], steps), shape))
+
+
+def block_jacobi(A: MatrixLike, block_size: int | None = None) -> LinearOperator:
+    """Return the inverse of A's diagonal blocks.
+
+    Parameters
+    ----------
+    A : sparse array, array_like or LinearOperator
+    block_size : int, optional
+        The last block may be shorter. By default it is the number of unknowns at a node, where the
+        pattern shows one, and otherwise 4.
+
+    Returns
+    -------
+    LinearOperator
+
+    Examples
+    --------
+    >>> from absiter import precond
+    >>> precond.block_jacobi([[0.0, 1.0], [2.0, 0.0]], 2) @ [1.0, 1.0]
+    array([0.5, 1. ])
+    """
+    A = entries(A, "block_jacobi")
+    n = A.shape[0]
+    if block_size is None:
+        block_size = found if (found := node_size(A)) > 1 else 4
+    size = min(count("block_size", block_size, 1), max(n, 1))
+    require_memory(48 * n * size, f"block_jacobi with blocks of {size}", "choose smaller blocks")
+    number, (row, column) = -(-n // size), A.tocoo().coords
+    blocks, inside = np.zeros((number, size, size), A.dtype), row // size == column // size
+    blocks[row[inside] // size, row[inside] % size, column[inside] % size] = A.data[inside]
+    padding = np.arange(n % size or size, size)
+    blocks[-1:, padding, padding] = 1
+    if len(singular := np.flatnonzero(np.linalg.slogdet(blocks).sign == 0)):
+        raise np.linalg.LinAlgError(
+            f"block_jacobi cannot use A: the block at row {singular[0] * size} is singular"
+        )
+    steps = np.arange(number + 1)
+    inverse = scipy.sparse.bsr_array(
+        (np.linalg.inv(blocks), steps[:-1], steps), (number * size,) * 2
+    )
+    return Preconditioner.of("block_jacobi", inverse.tocsr()[:n, :n])

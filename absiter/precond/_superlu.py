@@ -1,0 +1,161 @@
+"""Incomplete, complete and regularised LU factors, from SuperLU."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, spilu, splu
+
+from .._intake.arguments import non_negative
+from .._operators.preconditioner import Preconditioner
+from .._types import Array, MatrixLike, Sparse
+from ._entries import entries, scaled
+from ._structure import equilibrate, has_strong_diagonal, large_diagonal
+
+# Where pivots stay on the diagonal, this order has a fraction of the default one's fill.
+_SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+
+
+def lu(A: MatrixLike, regularization: float | None = None) -> LinearOperator:
+    """Return A⁻¹ by complete sparse LU, or a regularised pseudo-inverse if A has no inverse.
+
+    Parameters
+    ----------
+    A : sparse array, array_like or LinearOperator
+        Of any shape. The result has the transposed shape.
+    regularization : float, optional
+        A number δ that asks for (AᴴA + δ²a²I)⁻¹Aᴴ, where a is the largest entry of A. By default
+        that is done, with δ = 1e-6, only if A is not square or its factors are exactly singular.
+
+    Returns
+    -------
+    LinearOperator
+
+    Examples
+    --------
+    >>> from absiter import precond
+    >>> precond.lu([[0.0, 1.0], [2.0, 0.0]]) @ [1.0, 1.0]
+    array([0.5, 1. ])
+    >>> (precond.lu([[1.0, 1.0]]) @ [2.0]).round(3)
+    array([1., 1.])
+    """
+    A = entries(A, "lu", square=False)
+    if regularization is not None:
+        if (delta := non_negative("regularization", regularization)) == 0:
+            raise ValueError("regularization must be positive, or None")
+        return regularized_lu(A, delta)
+    try:
+        return exact_lu(A)
+    except np.linalg.LinAlgError:
+        return regularized_lu(A)
+
+
+def ilut(A: MatrixLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> LinearOperator:
+    """Return the inverse of incomplete LU factors that keep the large entries.
+
+    A is first equilibrated and, if its diagonal is weak, reordered to bring large entries there.
+    The result is not Hermitian even if A is.
+
+    Parameters
+    ----------
+    A : sparse array, array_like or LinearOperator
+    drop_tol : float
+        The relative size below which an entry is dropped.
+    fill_factor : float
+        The factors hold at most about this many times the entries of A.
+
+    Returns
+    -------
+    LinearOperator
+
+    Examples
+    --------
+    >>> import numpy as np, absiter
+    >>> A = absiter.gallery.convection_diffusion((30, 30), peclet=5)
+    >>> absiter.solve(A, np.ones(900), method="gmres", M="ilut").iterations < 10
+    True
+    """
+    A = entries(A, "ilut")
+    limits = {"drop_tol": non_negative("drop_tol", drop_tol), "fill_factor": fill_factor}
+    if not 1 <= non_negative("fill_factor", fill_factor) < np.inf:
+        raise ValueError(f"fill_factor must be finite and at least 1, not {fill_factor}")
+    rows, columns = equilibrate(A)
+    B, order = scaled(A, rows, columns), None
+    options: dict[str, Any] = {**_SYMMETRIC, "diag_pivot_thresh": 0.01}
+    if not has_strong_diagonal(B):
+        order, options = large_diagonal(B), {}
+        B = B if order is None else B[order]
+    for shift in (0.0, 1e-8, 1e-4, 1e-1) if B.diagonal().all() else (1e-4, 1e-1):
+        shifted = B + shift * scipy.sparse.eye_array(B.shape[0], dtype=B.dtype)
+        try:
+            factors = spilu(shifted.tocsc(), **limits, **options)
+        except RuntimeError:  # a pivot was exactly zero
+            continue
+        return _wrap("ilut", A, factors.solve, rows, columns, order)
+    raise np.linalg.LinAlgError("ilut found A singular whatever the shift; use lu")
+
+
+def exact_lu(A: Sparse) -> Preconditioner:
+    """Factor a nonsingular matrix."""
+    if A.shape[0] != A.shape[1] or A.nnz == 0:
+        raise np.linalg.LinAlgError("A has no inverse")
+    rows, columns = equilibrate(A)
+    B = scaled(A, rows, columns)
+    options = {**_SYMMETRIC, "diag_pivot_thresh": 1e-3} if has_strong_diagonal(B) else {}
+    # SuperLU misuses memory on a matrix that is singular by its pattern.
+    if not options and large_diagonal(B) is None:
+        raise np.linalg.LinAlgError("A is singular by its pattern")
+    try:
+        return _wrap("lu", A, splu(B.tocsc(), **options).solve, rows, columns)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(f"A is singular: {error}") from None
+
+
+def regularized_lu(
+    A: Sparse, delta: float = 1e-6, rows: Array | None = None, columns: Array | None = None
+) -> Preconditioner:
+    """Factor [δI, A; Aᴴ, −δI] for a scaled A. It is quasi-definite, so any pivot order works."""
+    (m, n), wide = A.shape, np.result_type(A.dtype, np.float64)
+    rows, columns = np.ones(m) if rows is None else rows, np.ones(n) if columns is None else columns
+    rows = rows / (abs(scaled(A, rows, columns).data).max(initial=0) or 1)
+    B, eye = scaled(A, rows, columns).astype(wide), scipy.sparse.eye_array
+    Bh = B.conj().T
+    K = scipy.sparse.block_array([[delta * eye(m), B], [Bh, -delta * eye(n)]], format="csc")
+    try:
+        factors = splu(K, diag_pivot_thresh=0.0, **_SYMMETRIC)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(f"regularization={delta} is too small: {error}") from None
+
+    def solve(r: Array, transposed: str = "N") -> Array:
+        padded = np.zeros((m + n, *r.shape[1:]), wide)
+        if transposed != "N":
+            padded[m:] = r
+            return factors.solve(padded)[:m]
+        if m < n:
+            padded[:m] = r
+        else:  # the part of r that no x can reach would swamp the rest in rounding
+            padded[m:] = Bh @ r / -delta
+        return factors.solve(padded)[m:]
+
+    return _wrap("regularized lu", A, solve, rows, columns)
+
+
+def _wrap(
+    name: str,
+    A: Sparse,
+    solve: Callable[..., Array],
+    rows: Array,
+    columns: Array,
+    order: Array | None = None,
+) -> Preconditioner:
+    """Undo the scaling and the order of the matrix that `solve` inverts."""
+    there, back = (slice(None), slice(None)) if order is None else (order, np.argsort(order))
+
+    def forward(r: Array) -> Array:
+        return (columns * solve((rows * r.T).T[there]).T).T.astype(A.dtype, copy=False)
+
+    def adjoint(y: Array) -> Array:
+        return (rows * solve((columns * y.T).T, "H")[back].T).T.astype(A.dtype, copy=False)
+
+    return Preconditioner(name, A.shape[::-1], A.dtype, forward, adjoint, takes_blocks=True)
