@@ -9,13 +9,14 @@ from ._absm import absm
 from ._iterative.parameters import Direction
 from ._krylov_functions import craig, fgmres, orthodir, orthomin
 from ._result import Attempt, IterationState, Result, Status
+from ._row_source import RowSource
 from ._solve import solve
 from ._solver import Solver
 from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
 from .linalg import bicg, bicgstab, cg, cgs, gcrotmk, gmres, lgmres, lsmr, lsqr, minres, qmr, tfqmr
 
 if TYPE_CHECKING:
-    from . import direct, gallery, precond
+    from . import direct, gallery, plot, precond
 
 __version__ = "0.1.0"
 
@@ -24,6 +25,7 @@ __all__ = [
     "Direction",
     "IterationState",
     "Result",
+    "RowSource",
     "Solver",
     "Status",
     "absm",
@@ -47,6 +49,7 @@ __all__ = [
     "minres",
     "orthodir",
     "orthomin",
+    "plot",
     "precond",
     "qmr",
     "solve",

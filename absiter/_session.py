@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,8 @@ class Session:
         else:
             self._named = build_method(setup.method, system, setup.options)
         limit = setup.fallback_limit
+        if limit is not None and self._named and (self._named.bounded or self._named.modified):
+            raise ValueError("fallback=True cannot keep to bounds or damp")
         self._fallback = None if limit is None else Fallback(system, limit)
         self._solves = self._reported = 0
         if earlier is not None:
@@ -123,7 +125,12 @@ class Session:
         self, system: System, b: Array, x0: Array | None, stopping: Stopping, reported: int
     ) -> Driver:
         start = None if x0 is None else working_vector(x0, self._dtype)
-        return Driver(system, working_vector(b, self._dtype), start, stopping, reported)
+        firm = False
+        if (method := self._named) is not None:
+            start, firm = method.feasible(start), method.bounded or method.modified
+            if method.atol:
+                stopping = replace(stopping, atol=max(stopping.atol, method.atol))
+        return Driver(system, working_vector(b, self._dtype), start, stopping, reported, firm)
 
     def _solve_one(
         self, b: Array, x0: Array | None, request: Request, stopping: Stopping, coming: int

@@ -35,7 +35,7 @@ def gauss_seidel(
         What stays in a full window, as in `absm`.
     **options
         ``M``, ``rtol``, ``atol``, ``maxiter``, ``callback`` and the rest, as in `solve`.
-        ``memory_limit`` is the most bytes in which a LinearOperator is stored; 1 GiB by default.
+        Also the options of the sweep, which `kaczmarz` lists.
 
     Returns
     -------
@@ -76,7 +76,29 @@ def kaczmarz(
         What stays in a full window, as in `absm`.
     **options
         ``M``, ``rtol``, ``atol``, ``maxiter``, ``callback`` and the rest, as in `solve`.
-        ``memory_limit`` is the most bytes in which a LinearOperator is stored; 1 GiB by default.
+        Also these:
+
+        order : str or sequence of int
+            ``"forward"``, ``"backward"``, ``"symmetric"``, ``"shuffled"``, ``"random"`` (by squared
+            norms), ``"greedy"``, or the lines to visit.
+        rng : int or numpy.random.Generator
+            For the two random orders.
+        omega : float, sequence or callable
+            The relaxation, between 0 and 2: one value, one for each sweep, or ``omega(k)``.
+        bounds : (lower, upper) or scipy.optimize.Bounds
+            Each side is None, a number or an array.
+        noise, tau : float
+            Stop once ``norm(b - A @ x) <= tau * noise``. By default tau is 1.
+        damp : float
+            Minimise ‖b − Ax‖² + damp²‖x − x0‖². Not for `gauss_seidel`.
+        extended : bool
+            Sweep over the columns too, and so reach least squares. For `kaczmarz` only.
+        accelerate : bool
+            Run conjugate gradients around symmetric sweeps.
+        threaded : bool
+            Sweep in a multicolour order, which threads can share. It changes the iterates.
+        memory_limit : int
+            The most bytes in which a LinearOperator or a `RowSource` is stored; 1 GiB by default.
 
     Returns
     -------
@@ -115,7 +137,7 @@ def de_la_garza(
         What stays in a full window, as in `absm`.
     **options
         ``M``, ``rtol``, ``atol``, ``maxiter``, ``callback`` and the rest, as in `solve`.
-        ``memory_limit`` is the most bytes in which a LinearOperator is stored; 1 GiB by default.
+        Also the options of the sweep, which `kaczmarz` lists.
 
     Returns
     -------

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import textwrap
@@ -6,6 +7,8 @@ import pytest
 from hypothesis import settings
 
 import absiter._backend
+
+os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

@@ -11,10 +11,11 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 EXPECTED = {
     "quickstart": r"helmholtz_2D .* converged[\s\S]*not symmetric",
     "appendix_tables": r"IDF2 +\d+×\d+ +modified_huang .* 3 ",
+    "tomography": r"kaczmarz: converged",
     "newton_krylov": r"max u = 0\.79",
     "finite_elements": r"PyAMG around cg: \d\d? iterations, error \d\.\de-05",
 }
-ARGUMENTS = {"appendix_tables": ["--shrink", "10"]}
+ARGUMENTS = {"appendix_tables": ["--shrink", "10"], "tomography": ["--size", "64"]}
 
 
 def test_none_is_left_out():

@@ -35,3 +35,12 @@ def test_bad_grids_are_refused():
         gallery.poisson((10**5,) * 3)
     with pytest.raises(ValueError, match="positive"):
         gallery.diffusion([1, -1])
+
+
+def test_rays_have_the_lengths_of_their_chords():
+    A, b, x, noise = gallery.tomography(16, [0, 45, 90, 17], rays=24, noise=0.1)
+    chords, offsets = A.sum(axis=1).reshape(4, 24), np.arange(24) - 11.5
+    assert_close(chords[[0, 2]], [16.0 * (abs(offsets) < 8)] * 2)
+    assert_close(chords[1], np.maximum(16 * 2**0.5 - 2 * abs(offsets), 0))
+    assert_close((A @ x)[4:20], gallery.phantom(16).sum(axis=0))
+    assert np.linalg.norm(b - A @ x) == pytest.approx(noise) == 0.1 * np.linalg.norm(A @ x)

@@ -40,7 +40,9 @@ class Backend:
 
     def largest(self, x: Array) -> float:
         """Return max |xᵢ|."""
-        return float(np.abs(x).max(initial=0.0))
+        if x.dtype.kind == "c":
+            return float(np.abs(x).max(initial=0.0))
+        return float(np.maximum(x.max(initial=0.0), -x.min(initial=0.0)))  # with no temporary
 
     def norm(self, x: Vector) -> float:
         """Return ‖x‖, free of overflow and underflow."""

@@ -14,18 +14,18 @@ from .._types import Vector
 class Iterate:
     """x and r in balanced units. `norm` is that of the true residual at the last `check`."""
 
-    def __init__(self, system: System, equation: Equation, x0: Vector | None) -> None:
+    def __init__(self, system: System, equation: Equation, x0: Vector | None, firm: bool) -> None:
         self._A, self._backend, self._equation = system.A, system.backend, equation
         self.x, self.r = system.vector(), system.image()
         self._best: Vector | None = None  # None stands for zero
         self._mark: Vector | None = None
         self.best_norm = equation.norm
         self.restore_best()
-        if x0 is not None and equation.norm > 0 and self._backend.norm(x0) > 0:
-            self._start_from(x0)
+        if x0 is not None and (firm or equation.norm > 0) and self._backend.norm(x0) > 0:
+            self._start_from(x0, firm)
         self.initial_norm = self.norm
 
-    def _start_from(self, x0: Vector) -> None:
+    def _start_from(self, x0: Vector, firm: bool) -> None:
         A, equation = self._A, self._equation
         self.x[:] = times_power(x0, equation.x_exponent)
         if A.calibrated:
@@ -33,7 +33,7 @@ class Iterate:
         else:  # the units of x depend on A's gain, which this product is about to fix
             self._check_and_calibrate(x0)
         # Past this ratio x0 holds no digit of the answer, and its residual may overflow.
-        if self.norm * self._backend.eps**2 < equation.norm:
+        if firm or self.norm * self._backend.eps**2 < equation.norm:
             self.keep_as_best()
         else:
             self.restore_best()
@@ -104,7 +104,7 @@ class Iterate:
                 self._A.residual(self._equation.b, self.x, self.r)
 
     def retreat(self) -> None:
-        """Move to the point of least residual on the line through x and the best x.
+        """Move to the point of least residual on the line from the best x to x.
 
         Going all the way back would waste the run: the early iterates of CG, for one, are good
         steps even while their residuals are larger than the first.
@@ -116,7 +116,7 @@ class Iterate:
             size = backend.norm(self._A.apply(step, self.r))
             if 0 < size < math.inf:  # the three norms are the sides of a triangle
                 near, far = self.best_norm / size, self.norm / size
-                backend.scale((1 + near * near - far * far) / 2, step, self.x)
+                backend.scale(max(1 + near * near - far * far, 0) / 2, step, self.x)
                 if self._best is not None:
                     backend.axpy(1.0, self._best, self.x)
                 self.check()

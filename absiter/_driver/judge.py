@@ -31,7 +31,7 @@ class Judge:
         self._system, self._backend = method.system, method.backend
         self.target = tolerance(stopping, equation)
         self.slack = self._backend.eps ** (2 / 3)  # a smaller relative change is no change
-        self._tall = self._system.shape[0] > self._system.shape[1]
+        self._tall = method.modified or self._system.shape[0] > self._system.shape[1]
         # A square system is called inconsistent only on much stronger evidence than rtol.
         self._optimal = stopping.rtol if self._tall else min(stopping.rtol, self.slack)
         self._unreachable = self._backend.eps * equation.norm / 100
@@ -60,7 +60,8 @@ class Judge:
             return Status.CONVERGED
         if not math.isfinite(iterate.norm):
             return Status.DIVERGED if ending is Status.DIVERGED else Status.NON_FINITE
-        measurable = ending not in _AT_ONCE and self._follows_optimality()
+        wanted = ending not in _AT_ONCE and (self._tall or not at_limit)
+        measurable = wanted and self._follows_optimality()
         if measurable and self._measure_optimality() <= self._optimal:
             return Status.LEAST_SQUARES if self._tall else Status.INCONSISTENT
         if given_up or ending in _AT_ONCE:
@@ -73,12 +74,20 @@ class Judge:
 
     def inconsistent(self) -> bool:
         """After a method has stalled, tell whether that is because no x does better."""
-        if self.precision_exhausted or self._tall or not has_adjoint(self._system.A):
+        if (
+            self.precision_exhausted
+            or self._tall
+            or self._method.bounded
+            or not has_adjoint(self._system.A)
+        ):
             return False
         return self._measure_optimality() <= math.sqrt(self._backend.eps)
 
     def _follows_optimality(self) -> bool:
-        return self._method.least_squares or (self._tall and has_adjoint(self._system.A))
+        if self._method.least_squares:
+            return True
+        # A sweep with bounds comes to rest where the bounded gradient need not vanish.
+        return self._tall and not self._method.bounded and has_adjoint(self._system.A)
 
     def _keep_going(self, ending: Status | None) -> bool:
         iterate, claimed = self._iterate, ending is Status.CONVERGED
@@ -115,8 +124,9 @@ class Judge:
     def _measure_optimality(self) -> float:
         """Recompute ‖Aᴴr‖ / (‖A‖‖r‖), erring on the high side."""
         gradient = self._system.A.adjoint(self._iterate.r, self._system.vector())
-        size = self._backend.norm(gradient)
-        self.optimality = size and size / max(self._norm_from_below * self._iterate.norm, 1e-300)
+        penalty = self._method.restrict_gradient(gradient, self._iterate.x)
+        size, norm = self._backend.norm(gradient), math.hypot(self._iterate.norm, penalty)
+        self.optimality = size and size / max(self._norm_from_below * norm, 1e-300)
         return self.optimality
 
     @cached_property

@@ -35,13 +35,22 @@ class Driver:
     """
 
     def __init__(
-        self, system: System, b: Vector, x0: Vector | None, stopping: Stopping, reported: int = 0
+        self,
+        system: System,
+        b: Vector,
+        x0: Vector | None,
+        stopping: Stopping,
+        reported: int = 0,
+        firm: bool = False,
     ) -> None:
-        """Start from x0. `reported` counts the products with A that earlier results have shown."""
+        """Start from x0. `reported` counts the products with A that earlier results have shown.
+
+        With `firm`, x0 is never replaced by zero, which may be out of bounds.
+        """
         self.system, self.stopping = system, stopping
         self._reported = reported
-        self.equation = Equation(system, b)
-        self.iterate = Iterate(system, self.equation, x0)
+        self.equation = Equation(system, b, x0)
+        self.iterate = Iterate(system, self.equation, x0, firm)
         self.target = tolerance(stopping, self.equation)
         self.history = [self.iterate.norm]
         self.attempts: list[Attempt] = []

@@ -29,6 +29,10 @@ _OTHER_NAMES = {
     "seed": ("rng",),
     "random_state": ("rng",),
     "relaxation": ("omega",),
+    "sweep": ("order",),
+    "noise_level": ("noise",),
+    "parallel": ("threaded",),
+    "workers": ("threaded",),
 }
 
 

@@ -81,4 +81,5 @@ def _as_functions(name: str, value: Any) -> Functions:
     A = value if isinstance(value, LinearOperator) else aslinearoperator(value)
     dtype = None if A.dtype is None else floating(name, np.dtype(A.dtype))
     shape = int(A.shape[0]), int(A.shape[1])
-    return Functions(shape, dtype, A.matvec, A.rmatvec, A.matmat, A.rmatmat)
+    rows = (A.row_block, A.block_size) if hasattr(A, "row_block") else ()
+    return Functions(shape, dtype, A.matvec, A.rmatvec, A.matmat, A.rmatmat, *rows)

@@ -5,13 +5,14 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from .._intake.arguments import check_keywords
+from .._intake.arguments import check_keywords, real
 from .._operators import System
 from .bicg import QMR, BiCG
 from .bicgstab import BiCGSTAB
 from .cg import CG
 from .cgs import CGS, TFQMR
 from .craig import Craig
+from .damped import Damped
 from .engine import Engine
 from .gcrot import GCROT
 from .gmres import FGMRES, GMRES
@@ -48,6 +49,8 @@ METHODS: dict[str, type[Method]] = {
     )
 }
 
+_DAMPED = ("kaczmarz", "de_la_garza", "lsqr", "lsmr")
+
 # The (direction, scaling) of the methods whose fast forms know only the named rules for `keep`.
 _PARAMETERS = {
     "gauss_seidel": ("unit", "unit"),
@@ -64,7 +67,8 @@ _PARAMETERS = {
 def options_of(name: str) -> dict[str, Any]:
     """Return a method's options, with their defaults."""
     parameters = inspect.signature(METHODS[name]).parameters.values()
-    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+    options = {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+    return options | ({"damp": 0.0} if name in _DAMPED else {})
 
 
 def build_method(name: str, system: System, options: Mapping[str, Any]) -> Method:
@@ -72,6 +76,14 @@ def build_method(name: str, system: System, options: Mapping[str, Any]) -> Metho
     for option, default in options_of(name).items():
         if default is inspect.Parameter.empty and option not in options:
             raise TypeError(f"method {name!r} needs the option {option}")
+    if "damp" in options:
+        options = dict(options)
+        if damp := abs(real("damp", options.pop("damp"))):
+            if wide := name == "kaczmarz":
+                for option in "bounds", "extended":
+                    if options.get(option) is not None and options[option] is not False:
+                        raise ValueError(f"kaczmarz cannot combine damp with {option}")
+            return Damped(system, damp, wide, lambda larger: build_method(name, larger, options))
     if callable(options.get("keep")) and name in _PARAMETERS:
         check_keywords(f"{name} with a callable keep", options, ["m", "keep"])
         direction, scaling = _PARAMETERS[name]

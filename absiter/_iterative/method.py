@@ -43,6 +43,9 @@ class Method(ABC):
     iterates: bool = True  # its work counts towards maxiter
     abreast: bool = True  # several of it can share their products with A
     varies: bool = False  # another run from the same x takes another course
+    modified: bool = False  # it solves a damped or bounded least-squares problem, for any shape
+    bounded: bool = False
+    atol: float = 0.0  # a tolerance of its own, in the user's units
     m: int | None = None
 
     # A run ends when `span` iterations have not taken the share `least_gain` off the residual.
@@ -75,6 +78,14 @@ class Method(ABC):
     def finish(self, x: Vector) -> None:
         """End the run."""
         self.complete(x)
+
+    def feasible(self, x0: Vector | None) -> Vector | None:
+        """Return the point nearest to the user's x0 that the method may start from."""
+        return x0
+
+    def restrict_gradient(self, gradient: Vector, x: Vector) -> float:
+        """Turn Aᴴr into the gradient of a modified problem, and return the norm of any penalty."""
+        return 0.0
 
     def default_iterations(self) -> int:
         """Return the limit that applies when the user sets none."""

@@ -1,5 +1,6 @@
 """One right-hand side, and the passage between the user's units and the balanced ones."""
 
+import copy
 import math
 
 import numpy as np
@@ -12,8 +13,8 @@ from .system import System
 class Equation:
     """The balanced equation (2ᵃA)(2ᵉ⁻ᵃx) = 2ᵉb, where a is A's exponent. Nothing writes to b."""
 
-    def __init__(self, system: System, b: Vector) -> None:
-        self._A, backend = system.A, system.backend
+    def __init__(self, system: System, b: Vector, x0: Vector | None = None) -> None:
+        self._A, self._x0, backend = system.A, x0, system.backend
         self.b, self.norm = b, backend.norm(b)
         size = self.norm if self.norm < math.inf else backend.largest(b)
         self.exponent = balancing_exponent(size, backend.maxexp)
@@ -25,6 +26,16 @@ class Equation:
     def x_exponent(self) -> int:
         """The power of two by which the balanced x exceeds the user's."""
         return self.exponent - self._A.exponent
+
+    def origin(self, like: Vector) -> Vector:
+        """Return x0 in the balanced units."""
+        return np.zeros_like(like) if self._x0 is None else times_power(self._x0, self.x_exponent)
+
+    def with_side(self, b: Vector) -> "Equation":
+        """Return an equation in the same units, with another right-hand side."""
+        other = copy.copy(self)
+        other.b = b
+        return other
 
     def user_x(self, x: Vector) -> Vector:
         """Return a copy of x in the user's units."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._backend import Backend, Product
-from .._types import Array
+from .._types import Array, Sparse
 from .operator import MissingAdjointError, Operator
 
 Multiply = Callable[[Array], Any]
@@ -24,6 +24,8 @@ class Functions:
     rmatvec: Multiply | None = None
     matmat: Multiply | None = None
     rmatmat: Multiply | None = None
+    rows: Callable[[int, int], Sparse] | None = None  # a block of rows, from a RowSource
+    block_size: int = 4096
 
     def adjoint(self) -> "Functions":
         """Return the functions of the adjoint."""
@@ -48,7 +50,11 @@ class FunctionOperator(Operator):
     """Calls the user's functions, and copies what they return: it may be theirs, or the input."""
 
     def __init__(self, name: str, functions: Functions, backend: Backend) -> None:
-        self._functions = functions
+        self._functions, self.rows, self.block_size = (
+            functions,
+            functions.rows,
+            functions.block_size,
+        )
         declared_complex = functions.dtype is not None and functions.dtype.kind == "c"
         self._real = backend.dtype.kind == "f"
         self._takes_vectors_whole: bool | None = True if self._real or declared_complex else None

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .._types import Array, Sparse
+from .function import FunctionOperator
 from .matrix import MatrixOperator
 from .operator import MissingAdjointError, Operator
 from .probes import has_adjoint
@@ -46,6 +47,8 @@ class Lines:
 
     def store_within(self, limit: int) -> "Lines":
         """Read every row once and keep them, unless they outgrow `limit` bytes."""
+        if self.count == 0:
+            return self
         pieces, size = [], 0
         for start in range(0, self.count, self.batch):
             piece = self._fetch(np.arange(start, min(start + self.batch, self.count)))
@@ -70,6 +73,21 @@ def _sparse_entries(A: Operator | None) -> Sparse | None:
     return A.entries if isinstance(A, MatrixOperator) else None
 
 
+def _source_rows(A: Operator) -> Lines | None:
+    """Return the rows of a RowSource, which is asked for each run of consecutive ones."""
+    if not isinstance(A, FunctionOperator) or (source := A.rows) is None:
+        return None
+
+    def fetch(indices: Array) -> Sparse:
+        runs = np.split(indices, np.flatnonzero(np.diff(indices.astype(np.int64)) != 1) + 1)
+        blocks = [source(int(run[0]), int(run[-1]) + 1) for run in runs]
+        rows = scipy.sparse.vstack(blocks, format="csr", dtype=A.backend.dtype)
+        A.calibrate(1.0, A.backend.largest(rows.data))
+        return rows if A.gain == 1 else rows * A.gain
+
+    return Lines(A.shape[0], A.block_size, fetch)
+
+
 def columns_of(A: Operator, M: Operator | None, limit: int) -> Lines:
     """Return the columns of A M."""
     if (entries := _sparse_entries(A)) is not None:
@@ -77,6 +95,9 @@ def columns_of(A: Operator, M: Operator | None, limit: int) -> Lines:
             return Lines.of(entries.T)
         if (factor := _sparse_entries(M)) is not None:
             return Lines.of((entries @ factor).T)
+    source = _source_rows(A) if M is None else None
+    if source is not None and (rows := source.store_within(limit).stored) is not None:
+        return Lines.of(rows.T)
 
     def fetch(indices: Array) -> Sparse:
         E = _units(A, A.shape[1], indices)
@@ -89,6 +110,8 @@ def rows_of(A: Operator, limit: int) -> Lines:
     """Return the rows of A. They are read through rmatvec only where matvec cannot do as well."""
     if (entries := _sparse_entries(A)) is not None:
         return Lines.of(entries)
+    if (source := _source_rows(A)) is not None:
+        return source.store_within(limit)
 
     def fetch(indices: Array) -> Sparse:
         images = A.apply_block(_units(A, A.shape[0], indices), adjoint=True)

@@ -74,4 +74,6 @@ def row_norms(X: Array) -> Array:
 def flush(X: Array) -> None:
     """Zero the vanishing entries of an array of size about 1, before they are subnormal."""
     info = np.finfo(X.dtype)
-    X[abs(X) < max(info.eps**4, info.tiny**0.5)] = 0
+    for start in range(0, len(X), 16):
+        rows = X[start : start + 16]
+        rows[abs(rows) < max(info.eps**4, info.tiny**0.5)] = 0

@@ -63,7 +63,9 @@ class Level:
 
     def gauss_seidel(self, b: Vector, x: Vector, from_zero: bool) -> None:
         """Smooth by a forward and a backward sweep."""
-        single.gauss_seidel(2 * self.A.nnz, self._order, csr_arrays(self.A), self.weights, b, x)
+        single.gauss_seidel(
+            2 * self.A.nnz, self._order, csr_arrays(self.A), self.weights, 1.0, None, b, x
+        )
 
     @cached_property
     def _order(self) -> Vector:

@@ -40,20 +40,20 @@ def kaczmarz(A: MatrixLike, sweeps: int = 1, omega: float = 1.0) -> LinearOperat
     scales = inverse_norms(A)
     unit = scaled(A, scales)
     rows, conjugates = csr_arrays(unit), csr_arrays(unit.conj())
-    weights = np.where(row_maxima(A) > 0, relaxation("omega", omega), 0.0)
+    weights, omega = np.where(row_maxima(A) > 0, 1.0, 0.0), relaxation("omega", omega)
     forward = np.arange(A.shape[0], dtype=np.uint32)
     order, repeats = np.concatenate([forward, forward[::-1]]), count("sweeps", sweeps, 1)
 
     def apply(r: Array) -> Array:
         x, b = np.zeros(A.shape[1], A.dtype), scales * r
         for _ in range(repeats):
-            single.row_action(4 * A.nnz, order, rows, rows, weights, b, x)
+            single.row_action(4 * A.nnz, order, rows, rows, weights, omega, None, b, x)
         return x
 
     def adjoint(s: Array) -> Array:  # the same sweeps over the columns of Aᴴ
         y, r = np.zeros(A.shape[0], A.dtype), s.copy()
         for _ in range(repeats):
-            single.column_action(4 * A.nnz, order, conjugates, True, weights, y, r)
+            single.column_action(4 * A.nnz, order, conjugates, True, weights, omega, None, y, r)
         return scales * y
 
     return Preconditioner("kaczmarz", A.shape[::-1], A.dtype, apply, adjoint)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._types import Array, Vector
 from ..csr import CSR
+from .single import Bounds
 from .tiered import ZERO, Tiered
 
 _ONE = np.uint64(1)
@@ -81,26 +82,35 @@ def row_action(
     conjugate_directions: CSR,
     W: Array,
     work: Array,
+    omega: float,
+    bounds: Bounds,
     b: Vector,
     x: Vector,
-) -> None:
-    """Solve each block of equations along its directions."""
+) -> float:
+    """Solve each block of equations along its directions, and sum the squared residuals met."""
     indptr, indices, data = rows
     starts, columns, values = conjugate_directions
-    m = W.shape[1]
+    m, met = W.shape[1], ZERO
     for t in visits:
         block = members[t * m : (t + 1) * m]
         for j in range(len(block)):
             residual = ZERO + b[block[j]]
             for k in range(indptr[block[j]], indptr[block[j] + _ONE]):
                 residual -= data[k] * x[indices[k]]
-            work[j] = residual
+            met += (residual.conjugate() * residual).real
+            work[j] = omega * residual
         for i in range(len(block)):
             alpha = ZERO
             for j in range(len(block)):
                 alpha += W[t, i, j] * work[j]
             for k in range(starts[block[i]], starts[block[i] + _ONE]):
                 x[columns[k]] += alpha * values[k].conjugate()
+        if bounds is not None:
+            for line in block:
+                for k in range(starts[line], starts[line + _ONE]):
+                    c = columns[k]
+                    x[c] = min(max(x[c], bounds[0][c]), bounds[1][c])
+    return met
 
 
 @Tiered
@@ -111,6 +121,7 @@ def column_action(
     orthogonal: bool,
     W: Array,
     work: Array,
+    omega: float,
     x: Vector,
     r: Vector,
 ) -> None:
@@ -124,7 +135,7 @@ def column_action(
             if orthogonal:
                 for k in range(indptr[block[j]], indptr[block[j] + _ONE]):
                     total += data[k].conjugate() * r[indices[k]]
-            work[j] = total
+            work[j] = omega * total
         for i in range(len(block)):
             alpha = ZERO
             for j in range(len(block)):

@@ -20,6 +20,7 @@ def row_action(
     conjugate_directions: CSR,
     window: tuple[Array, ...],
     negligible: float,
+    omega: float,
     b: Vector,
     x: Vector,
 ) -> None:
@@ -59,7 +60,7 @@ def row_action(
             continue
         row_lengths[slot] = length
         inverses[slot] = pivot.conjugate() * (1 / (pivot.conjugate() * pivot).real)
-        alpha = residual * inverses[slot]
+        alpha = omega * residual * inverses[slot]
         for c in range(n):
             x[c] += alpha * p[c]
         used[0] += 1
@@ -72,6 +73,7 @@ def column_action(
     orthogonal: bool,
     window: tuple[Array, ...],
     negligible: float,
+    omega: float,
     x: Vector,
     r: Vector,
 ) -> int:
@@ -80,7 +82,11 @@ def column_action(
     used, inverses, P, Q, lines = window
     m, n = P.shape
     for i in order:
-        slot = used[0] % m
+        slot, repeated = used[0] % m, False
+        for j in range(min(used[0], m)):
+            repeated = repeated or (j != slot and lines[j] == i)
+        if repeated:
+            continue
         p, q = P[slot], Q[slot]
         for c in range(n):
             p[c] = 0
@@ -114,7 +120,7 @@ def column_action(
             return int(i)
         lines[slot] = i
         inverses[slot] = pivot.conjugate() * (1 / (pivot.conjugate() * pivot).real)
-        alpha = (slope if orthogonal else r[i]) * inverses[slot]
+        alpha = omega * (slope if orthogonal else r[i]) * inverses[slot]
         for c in range(n):
             x[c] += alpha * p[c]
         for c in range(len(q)):

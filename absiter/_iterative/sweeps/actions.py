@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -21,7 +22,7 @@ class Action(Enum):
 
 @dataclass(frozen=True)
 class Piece:
-    """Some or all lines, in CSR arrays of full height. Only ROW has separate directions."""
+    """Some or all lines, in CSR arrays. Only ROW has separate directions."""
 
     action: Action
     lines: Sparse
@@ -33,11 +34,13 @@ class Piece:
         """The multiplications of one plain pass."""
         return self.lines.nnz + self.conjugate_directions.nnz + len(self.members)
 
+    @cached_property
     def weights(self) -> Array:
-        """Return the reciprocal of each line's pivot, and zero for an empty line."""
+        """The reciprocal of each line's pivot, and zero for an empty line."""
         if self.action is Action.DIAGONAL:
             pivots = self.lines.diagonal()
-            self._refuse_zero(pivots[self.members] == 0, "a zero on the diagonal")
+            if not pivots.all():
+                self._refuse_zero(pivots[self.members] == 0, "a zero on the diagonal")
         elif self.conjugate_directions is self.lines:
             pivots = np.empty(self.lines.shape[0])
             single.squared_lengths(self.lines.nnz, csr_arrays(self.lines), pivots)

@@ -2,18 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..._backend.csr import csr_arrays
 from ..._backend.sweeps import blocks, single, truncated
+from ..._backend.sweeps.single import Bounds
 from ..._operators import System
 from ..._types import Array, Vector
 from ..method import Breakdown
 from .actions import Action, Piece
+from .colouring import Colouring
 
-# Takes (x, b) when the lines are rows, and (x, r) when they are columns.
-Pass = Callable[[Vector, Vector], None]
+# Takes the lines or blocks to visit, omega, the bounds, x, and then b if the lines are rows or r if
+# they are columns. Some return the sum of the squared residuals that they met.
+Pass = Callable[[Any, float, Bounds, Vector, Vector], float | None]
 
 
 class Relaxer(ABC):
@@ -33,18 +37,30 @@ class Relaxer(ABC):
 
 
 class Single(Relaxer):
-    """m = 1: the classical methods."""
+    """m = 1: the classical methods. The order may be a `Colouring`, which runs in threads."""
 
     def prepare(self, piece: Piece) -> Pass:
-        lines, directions = csr_arrays(piece.lines), csr_arrays(piece.conjugate_directions)
-        weights, work, order = piece.weights(), piece.work, piece.members
+        lines, weights, work = csr_arrays(piece.lines), piece.weights, piece.work
+        head: tuple[Any, ...]
         if not self._by_rows:
-            return lambda x, r: single.column_action(
-                work, order, lines, self._orthogonal, weights, x, r
+            name, head = "column_action", (lines, self._orthogonal, weights)
+        elif piece.action is Action.DIAGONAL:
+            name, head = "gauss_seidel", (lines, weights)
+        else:
+            name, head = "row_action", (lines, csr_arrays(piece.conjugate_directions), weights)
+        kernel = getattr(single, name)
+
+        def visit(
+            order: Any, omega: float, bounds: Bounds, x: Vector, side: Vector
+        ) -> float | None:
+            rest = *head, omega, bounds, *((side, x) if self._by_rows else (x, side))
+            return (
+                order.run(name, rest)
+                if isinstance(order, Colouring)
+                else kernel(work, order, *rest)
             )
-        if piece.action is Action.DIAGONAL:
-            return lambda x, b: single.gauss_seidel(work, order, lines, weights, b, x)
-        return lambda x, b: single.row_action(work, order, lines, directions, weights, b, x)
+
+        return visit
 
 
 class Blocks(Relaxer):
@@ -54,11 +70,17 @@ class Blocks(Relaxer):
         self._system.require_vectors(2 * self._m, len(piece.members))
         lines, directions = csr_arrays(piece.lines), csr_arrays(piece.conjugate_directions)
         W = piece.block_inverses(self._m, self._negligible)
-        head = piece.work + W.size, np.arange(len(W)), piece.members, lines
-        room = np.empty(self._m, W.dtype)
-        if self._by_rows:
-            return lambda x, b: blocks.row_action(*head, directions, W, room, b, x)
-        return lambda x, r: blocks.column_action(*head, self._orthogonal, W, room, x, r)
+        work, room = piece.work + W.size, np.empty(self._m, W.dtype)
+
+        def visit(
+            order: Array, omega: float, bounds: Bounds, x: Vector, side: Vector
+        ) -> float | None:
+            head = work, order.astype(np.int64), piece.members, lines
+            if self._by_rows:
+                return blocks.row_action(*head, directions, W, room, omega, bounds, side, x)
+            return blocks.column_action(*head, self._orthogonal, W, room, omega, x, side)
+
+        return visit
 
 
 class Truncated(Relaxer):
@@ -81,13 +103,13 @@ class Truncated(Relaxer):
 
     def prepare(self, piece: Piece) -> Pass:
         lines, directions = csr_arrays(piece.lines), csr_arrays(piece.conjugate_directions)
-        work = len(piece.members) * (self._m + 1) * sum(self._system.A.shape)
-        head, tail = (work, piece.members, lines), (self._window, self._negligible)
-        if self._by_rows:
-            return lambda x, b: truncated.row_action(*head, directions, *tail, b, x)
 
-        def visit(x: Vector, r: Vector) -> None:
-            if (line := truncated.column_action(*head, self._orthogonal, *tail, x, r)) >= 0:
+        def visit(order: Array, omega: float, bounds: Bounds, x: Vector, side: Vector) -> None:
+            head = len(order) * (self._m + 1) * sum(self._system.A.shape), order, lines
+            tail = self._window, self._negligible, omega
+            if self._by_rows:
+                truncated.row_action(*head, directions, *tail, side, x)
+            elif (line := truncated.column_action(*head, self._orthogonal, *tail, x, side)) >= 0:
                 raise Breakdown(f"the pivot of row {line} is zero")
 
         return visit

@@ -1,0 +1,91 @@
+"""A matrix that is too large to store, given by its rows."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.sparse.linalg import LinearOperator
+
+from ._intake.arguments import count
+from ._intake.arrays import floating
+from ._intake.matrices import as_source
+from ._operators.matrix import canonical_csr
+from ._types import Array, MatrixLike, Sparse
+
+
+class RowSource(LinearOperator):
+    """A LinearOperator whose rows come from a function, a block at a time.
+
+    Kaczmarz and Gauss-Seidel sweep over the blocks as they come. Any other method takes one pass
+    over them for each product.
+
+    Parameters
+    ----------
+    rows : callable
+        ``rows(start, stop)`` returns those rows of A, sparse or dense, and the same each time.
+    shape : (int, int)
+    dtype : data-type
+    block_size : int
+        The most rows that are asked for at once.
+
+    Examples
+    --------
+    >>> import numpy as np, absiter
+    >>> def rows(start, stop):
+    ...     return np.eye(stop - start, 100, start) + 0.001
+    >>> A = absiter.RowSource(rows, (100, 100), block_size=10)
+    >>> absiter.kaczmarz(A, np.ones(100), memory_limit=0).converged
+    True
+    """
+
+    def __init__(
+        self,
+        rows: Callable[[int, int], MatrixLike],
+        shape: tuple[int, int],
+        dtype: DTypeLike = np.float64,
+        *,
+        block_size: int = 4096,
+    ) -> None:
+        if not callable(rows):
+            raise TypeError(f"rows must be callable, not {type(rows).__name__}")
+        super().__init__(
+            floating("dtype", np.dtype(dtype)), tuple(count("shape", n) for n in shape)
+        )
+        self._rows, self.block_size = rows, count("block_size", block_size, 1)
+
+    def row_block(self, start: int, stop: int) -> Sparse:
+        """Return the rows from `start` to `stop` as a checked CSR array.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.RowSource(lambda start, stop: [[1, 2]], (1, 2)).row_block(0, 1).toarray()
+        array([[1., 2.]])
+        """
+        name = f"rows({start}, {stop})"
+        block: Any = as_source(name, self._rows(start, stop))
+        if block.shape != (due := (stop - start, self.shape[1])):
+            raise ValueError(f"{name} returned shape {block.shape}, where {due} was due")
+        if block.dtype.kind == "c" and self.dtype.kind != "c":
+            raise TypeError(f"{name} returned complex values, but the dtype is {self.dtype}")
+        return canonical_csr(block).astype(self.dtype, copy=False)
+
+    def _blocks(self) -> Iterator[tuple[slice, Sparse]]:
+        for start in range(0, self.shape[0], self.block_size):
+            stop = min(start + self.block_size, self.shape[0])
+            yield slice(start, stop), self.row_block(start, stop)
+
+    def _matvec(self, x: Array) -> Array:
+        y = np.empty((self.shape[0], *x.shape[1:]), np.result_type(x, self.dtype))
+        for rows, block in self._blocks():
+            y[rows] = block @ x
+        return y
+
+    def _rmatvec(self, y: Array) -> Array:
+        x = np.zeros((self.shape[1], *y.shape[1:]), np.result_type(y, self.dtype))
+        for rows, block in self._blocks():
+            x += block.conj().T @ y[rows]
+        return x
+
+    _matmat, _rmatmat = _matvec, _rmatvec
