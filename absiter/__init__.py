@@ -16,7 +16,7 @@ from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
 from .linalg import bicg, bicgstab, cg, cgs, gcrotmk, gmres, lgmres, lsmr, lsqr, minres, qmr, tfqmr
 
 if TYPE_CHECKING:
-    from . import direct, gallery, plot, precond
+    from . import direct, gallery, integer, kkt, matrix_equations, plot, precond
 
 __version__ = "0.1.0"
 
@@ -41,11 +41,14 @@ __all__ = [
     "gauss_seidel",
     "gcrotmk",
     "gmres",
+    "integer",
     "kaczmarz",
+    "kkt",
     "lgmres",
     "linalg",
     "lsmr",
     "lsqr",
+    "matrix_equations",
     "minres",
     "orthodir",
     "orthomin",

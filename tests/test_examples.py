@@ -12,6 +12,9 @@ EXPECTED = {
     "quickstart": r"helmholtz_2D .* converged[\s\S]*not symmetric",
     "appendix_tables": r"IDF2 +\d+×\d+ +modified_huang .* 3 ",
     "tomography": r"kaczmarz: converged",
+    "interior_point": r"agrees with SciPy",
+    "chemical_equations": r"2 KMnO4 \+ 16 HCl → 2 KCl \+ 2 MnCl2 \+ 8 H2O \+ 5 Cl2",
+    "sparse_secant": r"converged in \d+ steps",
     "newton_krylov": r"max u = 0\.79",
     "finite_elements": r"PyAMG around cg: \d\d? iterations, error \d\.\de-05",
 }

@@ -46,12 +46,15 @@ def subtract_product(C: Array, A: Array, B: Array) -> None:
         routine("gemm", C.dtype)(-1.0, b, a, 1.0, C.T, flag_b, flag_a, True)
 
 
-def substitute(L: Array, B: Array) -> Array:
-    """Return L⁻¹B for the lower triangle of L."""
+def substitute(L: Array, B: Array, adjoint: bool = False) -> Array:
+    """Return L⁻¹B, or L⁻ᴴB, for the lower triangle of L."""
     if B.size == 0:
         return B.copy()
-    dtype = np.result_type(L, B)
-    return routine("trsm", dtype)(1.0, np.ascontiguousarray(L).T, B.T, side=1, lower=0).T
+    dtype, U = np.result_type(L, B), np.ascontiguousarray(L).T
+    if B.shape[1] > 1:
+        return routine("trsm", dtype)(1.0, U, B.T, side=1, lower=0, trans_a=2 * adjoint).T
+    solve = routine("trsv", dtype)
+    return (solve(U, B[:, 0].conj()).conj() if adjoint else solve(U, B[:, 0], trans=1))[:, None]
 
 
 def row_squares(X: Array) -> Array:

@@ -5,6 +5,7 @@ from pyamg.relaxation import relaxation
 
 import absiter
 from absiter import gallery
+from absiter._backend.sweeps.tiered import Tiered
 
 from .measure import race, require, residual, unit
 from .problems import model, right_side
@@ -83,18 +84,21 @@ class Windows:
             distance = np.subtract.outer(np.arange(200), np.arange(200))
             self.A = 0.6 ** abs(distance) + 0.001 * np.random.default_rng(0).normal(size=(200, 200))
         self.b = right_side(self.A)
+        Tiered.allowance = 0  # or the first small solves would be interpreted
         m, _, keep = window.partition(" ")
         self.options = {"method": method, "m": int(m), "keep": keep or "last", "rtol": 1e-6}
 
     def solve(self):
         result = absiter.solve(self.A, self.b, maxiter=50_000, **self.options)
-        require(residual(self.A, self.b, result.x) <= 1e-6, result.message)
+        require(result.converged == (residual(self.A, self.b, result.x) <= 1e-6), result.message)
         return result
 
     @unit("sweeps")
     def track_sweeps(self, *_):
-        return self.solve().iterations
+        result = self.solve()
+        return result.iterations if result.converged else np.nan
 
     @unit("seconds")
     def track_time(self, *_):
-        return race(self.solve, rounds=3)[0][0]
+        (seconds,), (result,) = race(self.solve, rounds=3)
+        return seconds if result.converged else np.nan

@@ -1,0 +1,163 @@
+"""The ABS algorithm for Diophantine equations, with Rosser's gcd."""
+
+import enum
+import heapq
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._operators.memory import require_memory
+from .._types import Array, MatrixLike
+from ._intake import as_integers
+from ._reduction import bits, exact_product, reduced, shortened
+
+_GROWTH = 12  # bits that the basis may gain before it is reduced again
+
+
+class Status(enum.StrEnum):
+    """Whether a Diophantine system can be solved.
+
+    Examples
+    --------
+    >>> from absiter import integer
+    >>> integer.solve([[2, 4]], [3]).status
+    <Status.NO_INTEGER_SOLUTION: 'no integer solution'>
+    """
+
+    SOLVED = "solved"
+    NO_INTEGER_SOLUTION = "no integer solution"  # but there are rational ones
+    NO_SOLUTION = "no solution"
+
+
+@dataclass(frozen=True)
+class Solution:
+    """All integer solutions: ``x + q @ basis``, each for exactly one integer vector q.
+
+    Attributes
+    ----------
+    x : ndarray or None
+        One solution, as Python integers in an object array.
+    basis : ndarray
+        Of shape (n − rank, n): a basis of the integer solutions of Ax = 0, whatever the status.
+    status : Status
+    equation : int or None
+        For a failure, the first equation that brings it about together with those before it.
+    rank : int
+    redundant : tuple of int
+        The equations that follow from earlier ones.
+
+    Examples
+    --------
+    >>> from absiter import integer
+    >>> integer.solve([[1, 1], [1, 1]], [1, 2]).message
+    'There is no solution: equation 1 contradicts those before it.'
+    """
+
+    x: Array | None
+    basis: Array
+    status: Status
+    equation: int | None
+    rank: int
+    redundant: tuple[int, ...]
+
+    @property
+    def message(self) -> str:
+        """The outcome in words."""
+        if self.status is Status.NO_SOLUTION:
+            return f"There is no solution: equation {self.equation} contradicts those before it."
+        if self.status is Status.NO_INTEGER_SOLUTION:
+            return (
+                f"There is no integer solution, though there are rational ones: equation "
+                f"{self.equation} is the first that cannot be met in integers."
+            )
+        return f"Solved, with {len(self.basis)} free integer parameters."
+
+
+def solve(A: MatrixLike, b: ArrayLike) -> Solution:
+    """Find all integer solutions of Ax = b.
+
+    Parameters
+    ----------
+    A : array_like or sparse array
+        Of any shape and rank, with integers of any size. Floats must be whole numbers.
+    b : array_like
+
+    Returns
+    -------
+    Solution
+        Its x and basis are short. With python-flint installed, the basis is LLL-reduced.
+
+    Raises
+    ------
+    ValueError
+        For an entry that is not a whole number, which is never rounded.
+
+    Examples
+    --------
+    >>> from absiter import integer
+    >>> solution = integer.solve([[3, 5]], [1])
+    >>> solution.x.tolist(), solution.basis.tolist()
+    ([2, -1], [[5, -3]])
+    """
+    _require_room(getattr(A, "shape", ()))
+    A, b = as_integers("A", A, 2), as_integers("b", b, 1)
+    if len(b) != len(A):
+        raise ValueError(f"b has {len(b)} entries, but A has {len(A)} rows")
+    n = A.shape[1]
+    _require_room(A.shape)
+    # H holds only as many rows as the Abaffian's rank. They change by unimodular steps, and so stay
+    # a basis; a choice among the n rows of the paper's H need not be one.
+    H, x, denominator = np.eye(n, dtype=int).astype(object), np.zeros(n, int).astype(object), 1
+    failures: dict[Status, int] = {}
+    redundant, size = [], 1
+    with np.errstate(all="ignore"):
+        for i, a in enumerate(A):
+            s, tau = exact_product(H, a), b[i] * denominator - a @ x
+            if not s.any():
+                if tau:
+                    failures.setdefault(Status.NO_SOLUTION, i)
+                else:
+                    redundant.append(i)
+                continue
+            j, delta = _rosser(s.tolist(), H)
+            if tau % delta:  # go on in rationals, since a later equation may contradict even those
+                failures.setdefault(Status.NO_INTEGER_SOLUTION, i)
+                factor = abs(delta) // math.gcd(tau, delta)
+                x, tau, denominator = x * factor, tau * factor, denominator * factor
+            x, H = x + tau // delta * H[j], np.delete(H, j, axis=0)
+            if bits(H) > size + _GROWTH:
+                H = reduced(H)
+                x, size = shortened(x, H), bits(H)
+        H = reduced(H)
+        x = shortened(x, H)
+    for row in H:
+        row *= 1 if row[row.nonzero()[0][0]] > 0 else -1
+    status = next((each for each in reversed(Status) if each in failures), Status.SOLVED)
+    found = x if status is Status.SOLVED else None
+    return Solution(found, H, status, failures.get(status), n - len(H), tuple(redundant))
+
+
+def _require_room(shape: tuple[int, ...]) -> None:
+    if len(shape) == 2:
+        size = 100 * int(shape[1]) * int(max(shape))
+        require_memory(size, f"an integer system of shape {shape}", "it is solved densely")
+
+
+def _rosser(s: list[int], H: Array) -> tuple[int, int]:
+    """Reduce s = Ha to one entry δ = ±gcd(s), with the same steps on H. Return its place, and δ.
+
+    Rosser's rule reduces the largest entry by the next largest, so the multipliers stay small.
+    """
+    heap = [(-abs(value), j) for j, value in enumerate(s) if value]
+    heapq.heapify(heap)
+    while len(heap) > 1:
+        _, largest = heapq.heappop(heap)
+        second = heap[0][1]
+        q = (2 * s[largest] + s[second]) // (2 * s[second])  # the nearest integer
+        s[largest] -= q * s[second]
+        H[largest] -= q * H[second]
+        if s[largest]:
+            heapq.heappush(heap, (-abs(s[largest]), largest))
+    return heap[0][1], s[heap[0][1]]

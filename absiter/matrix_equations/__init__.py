@@ -1,0 +1,6 @@
+"""Linear equations for an unknown matrix, by the ABS algorithm of the paper's section 5."""
+
+from ._quasi_newton import Update, quasi_newton_update
+from ._solve import Solution, solve
+
+__all__ = ["Solution", "Update", "quasi_newton_update", "solve"]
