@@ -17,6 +17,7 @@ from .linalg import bicg, bicgstab, cg, cgs, gcrotmk, gmres, lgmres, lsmr, lsqr,
 
 if TYPE_CHECKING:
     from . import direct, gallery, integer, kkt, matrix_equations, plot, precond
+    from . import mpi as mpi
 
 __version__ = "0.1.0"
 
@@ -62,7 +63,7 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import a subpackage when it is first used."""
-    if name in __all__:
+    if name in __all__ or name == "mpi":  # not in __all__: importing it starts MPI
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

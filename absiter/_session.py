@@ -76,13 +76,13 @@ class Session:
     ) -> None:
         """Set the method up. `earlier` served other values of A, and may hand things on."""
         self._setup, self._dtype = setup, dtype
-        self.system = system = build_system(setup.A, setup.M, dtype, name=setup.M_name)
+        self.system = system = self._build_system(setup, dtype)
         self._course: Course | None = None
         self._named: Method | None = None
         if setup.method == "auto":
             self._course = Course(system, setup.options.get("m"), setup.free, setup.reused)
         else:
-            self._named = build_method(setup.method, system, setup.options)
+            self._named = self._build_method(setup)
         limit = setup.fallback_limit
         if limit is not None and self._named and (self._named.bounded or self._named.modified):
             raise ValueError("fallback=True cannot keep to bounds or damp")
@@ -90,6 +90,12 @@ class Session:
         self._solves = self._reported = 0
         if earlier is not None:
             self._inherit(earlier)
+
+    def _build_system(self, setup: Setup, dtype: np.dtype[Any]) -> System:
+        return build_system(setup.A, setup.M, dtype, name=setup.M_name)
+
+    def _build_method(self, setup: Setup) -> Method:
+        return build_method(setup.method, self.system, setup.options)
 
     @property
     def _method(self) -> Method | None:

@@ -38,6 +38,7 @@ def solve(
     ----------
     A : sparse array or matrix, array_like or LinearOperator
         Of any shape, in single or double precision, real or complex. Integers become float64.
+        With an `absiter.mpi.DistributedOperator`, b, x0 and x are each rank's own slices.
     b : array_like
         Of shape (rows,), or (rows, k) for k systems.
     x0 : array_like, optional
@@ -96,6 +97,12 @@ def solve(
     >>> bool(np.linalg.norm(b - A @ result.x) <= 1e-8 * np.linalg.norm(b))
     True
     """
+    if getattr(A, "distributed", False):
+        from .mpi._solver import SingleUse
+
+        choices = {"method": method, "m": m, "M": M, "fallback": fallback, **method_options}
+        limits = {"rtol": rtol, "atol": atol, "maxiter": maxiter, "time_limit": time_limit}
+        return SingleUse(A, **choices).solve(b, x0, callback=callback, progress=progress, **limits)
     request = Request(rtol, atol, maxiter, callback, progress, time_limit)
     source = as_source("A", A)
     B, X0 = sides(b, x0, source.shape)

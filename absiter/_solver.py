@@ -16,7 +16,7 @@ from ._intake.matrices import as_source, is_operator
 from ._intake.system import working_dtype
 from ._request import Request, sides
 from ._result import Result
-from ._session import Session, checked_setup
+from ._session import Session, Setup, checked_setup
 from ._types import Array, MatrixLike
 
 
@@ -30,7 +30,7 @@ class Solver:
     Parameters
     ----------
     A : sparse array or matrix, array_like or LinearOperator
-        A stored A is copied.
+        A stored A is copied. It may be an `absiter.mpi.DistributedOperator`.
     method, m, M, rtol, atol, maxiter, callback, fallback, progress, time_limit, fallback_limit
         As in `solve`.
     **method_options
@@ -54,6 +54,15 @@ class Solver:
     True
     """
 
+    _reused = True
+
+    def __new__(cls, A: MatrixLike = None, **options: Any) -> "Solver":
+        if cls is Solver and getattr(A, "distributed", False):
+            from .mpi._solver import DistributedSolver
+
+            return super().__new__(DistributedSolver)
+        return super().__new__(cls)
+
     def __init__(
         self,
         A: MatrixLike,
@@ -71,34 +80,44 @@ class Solver:
         fallback_limit: int = 25_000_000,
         **method_options: Any,
     ) -> None:
-        if method == "gcrotmk":
+        if method == "gcrotmk" and self._reused:
             method_options.setdefault("truncate", "harmonic")
         self._choices: dict[str, Any] = {"method": method, "m": m, "M": M, "fallback": fallback}
         self._choices |= {"fallback_limit": fallback_limit, "options": method_options}
         self._defaults: dict[str, Any] = {"rtol": rtol, "atol": atol, "maxiter": maxiter}
         self._defaults |= {"callback": callback, "progress": progress, "time_limit": time_limit}
-        Request(**self._defaults)
         self._lock = threading.RLock()
         self._sessions: dict[np.dtype[Any], Session] = {}
         self._load(A)
 
     def _load(self, A: MatrixLike) -> None:
-        source = as_source("A", A)
-        stored = not is_operator(A) or scipy.sparse.issparse(A)
-        source = source.copy() if stored else source  # type: ignore[union-attr]
+        Request(**self._defaults)
+        source: Any = as_source("A", A)
+        if stored := not is_operator(A) or scipy.sparse.issparse(A):
+            source = source.copy()
         with np.errstate(all="ignore"):
-            setup = checked_setup(source, reused=True, **self._choices)
-            dtype = working_dtype(source, None, setup.M)
-            dtypes = {dtype, *self._sessions}
-            sessions = {
-                each: Session(setup, each, self._sessions.get(each))
-                for each in dtypes
-                if np.can_cast(dtype, each)
-            }
-        self._A: MatrixLike = source if stored else A
-        self._setup, self._sessions = setup, sessions
-        self.shape, self.dtype = (source.shape[1], source.shape[0]), dtype
+            self._adopt(
+                source if stored else A, checked_setup(source, reused=True, **self._choices)
+            )
+
+    def _adopt(self, A: MatrixLike, setup: Setup) -> None:
+        dtype = working_dtype(setup.A, None, setup.M)
+        wider = [each for each in self._sessions if each != dtype and np.can_cast(dtype, each)]
+        sessions = {
+            each: self._open(setup, each, self._sessions.get(each)) for each in [dtype, *wider]
+        }
+        self._A, self._setup, self._sessions = A, setup, sessions
+        self.shape, self.dtype = (setup.A.shape[1], setup.A.shape[0]), dtype
         self._adjoint: Solver | None = None
+
+    def _open(self, setup: Setup, dtype: np.dtype[Any], earlier: Session | None) -> Session:
+        return Session(setup, dtype, earlier)
+
+    def _run(self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request) -> Result:
+        with self._lock, np.errstate(all="ignore"):
+            if dtype not in self._sessions:
+                self._sessions[dtype] = self._open(self._setup, dtype, None)
+            return self._sessions[dtype].solve(B, X0, request)
 
     def __repr__(self) -> str:
         return (
@@ -129,11 +148,7 @@ class Solver:
         check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
         request = Request(**(self._defaults | overrides))
         B, X0 = sides(b, x0, self.shape[::-1])
-        with self._lock, np.errstate(all="ignore"):
-            dtype = working_dtype(self._setup.A, B, X0, self._setup.M)
-            if dtype not in self._sessions:
-                self._sessions[dtype] = Session(self._setup, dtype)
-            return self._sessions[dtype].solve(B, X0, request)
+        return self._run(working_dtype(self._setup.A, B, X0, self._setup.M), B, X0, request)
 
     def update(self, A: MatrixLike) -> None:
         """Take new values of A.

@@ -15,7 +15,7 @@ def interior_point(Q: np.ndarray, q: np.ndarray, C: np.ndarray, c: np.ndarray) -
     x, slack = np.ones(len(q)), np.ones(len(q))
     while (gap := x @ slack / len(x)) > 1e-11:
         target = 0.2 * gap / x
-        step = solver.solve(Q + np.diag(slack / x), target - Q @ x - q, c - C @ x)
+        step = solver.solve(Q + np.diag(slack / x), target - Q @ x - q, c - C @ x, atol=1e-12)
         if not step.converged:
             raise SystemExit(step.message)
         slack_step = target - slack - slack / x * step.p

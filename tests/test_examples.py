@@ -22,7 +22,7 @@ ARGUMENTS = {"appendix_tables": ["--shrink", "10"], "tomography": ["--size", "64
 
 
 def test_none_is_left_out():
-    assert {path.stem for path in EXAMPLES.glob("*.py")} == set(EXPECTED)
+    assert {path.stem for path in EXAMPLES.glob("*.py")} == {*EXPECTED, "mpi_poisson"}  # see mpi/
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -9,7 +9,7 @@ from . import vector_kernels
 from .compiled_product import CompiledProduct
 from .jit import JIT_ENABLED
 from .reference import Backend, Product
-from .team import BLOCK, PASSES, team
+from .team import BLOCK, PASSES, chosen_limit, team
 
 __all__ = ["JIT_ENABLED", "CompiledBackend"]
 
@@ -28,6 +28,10 @@ class CompiledBackend(Backend):
         sums = np.empty(-(-size // BLOCK), self.wide if zero is self._zero else np.float64)
         team.run(kernel, size, size * vectors, sums, zero, *args)
         return np.add.reduce(sums).item()
+
+    def limit_threads(self, count: int) -> None:
+        if chosen_limit() is None:
+            team.limit = min(team.limit, count)
 
     def dot(self, x: Vector, y: Vector) -> Scalar:
         return self._sum(vector_kernels.dot, self._zero, x.size, PASSES, x, y)

@@ -13,6 +13,8 @@ from .._types import Array, Scalar, Sparse, Vector
 class Backend:
     """Operations on contiguous vectors of one dtype. A window holds one vector a row."""
 
+    distributed = False
+
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self.dtype = dtype
         self.wide = np.result_type(dtype, np.float64)
@@ -33,6 +35,17 @@ class Backend:
         vars(self).pop("dot", None)
         self._axpy = lambda x, y, n, a: axpy(x, y, n, a) if n else y
         self._scal = lambda a, x: scal(a, x) if x.size else x
+
+    def limit_threads(self, count: int) -> None:
+        """Keep this process's kernels to so many threads, unless the user has chosen a number."""
+
+    def together(self, *parts: Callable[[], Scalar]) -> list[Scalar]:
+        """Return the inner products that the parts compute; across ranks, by one reduction."""
+        return [part() for part in parts]
+
+    def least(self, value: float) -> float:
+        """Return the least of the ranks' values."""
+        return value
 
     def dot(self, x: Vector, y: Vector) -> Scalar:
         """Return xᴴy."""

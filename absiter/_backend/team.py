@@ -71,19 +71,20 @@ def blocks(seat: Seat, backward: np.bool_) -> Iterator[tuple[int, Any, Any]]:
         give_way()
 
 
-def _thread_limit() -> int:
+def chosen_limit() -> int | None:
+    """Return the number of threads that the environment asks for, if it does."""
     for name in ("ABSITER_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         value = os.environ.get(name, "").split(",")[0].strip()
         if value.isdigit() and int(value) > 0:
             return int(value)
-    return min(numba.config.NUMBA_DEFAULT_NUM_THREADS, _MOST_MEMBERS)
+    return None
 
 
 class _Team:
     """The helper threads of this process. One caller has them at a time; the others work alone."""
 
     def __init__(self) -> None:
-        self.limit = _thread_limit()
+        self.limit = chosen_limit() or min(numba.config.NUMBA_DEFAULT_NUM_THREADS, _MOST_MEMBERS)
         self.disband()
 
     def disband(self) -> None:

@@ -198,7 +198,12 @@ class Driver:
 
     def time_left(self) -> float:
         """Return the seconds until the deadline."""
-        return self.stopping.deadline - time.monotonic()
+        deadline = self.stopping.deadline
+        return (
+            deadline
+            if deadline == math.inf
+            else self.system.backend.least(deadline - time.monotonic())
+        )
 
     def at_rounding_level(self) -> bool:
         """Tell whether the last attempt ended for want of precision, at a small residual."""

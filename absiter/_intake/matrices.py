@@ -25,6 +25,8 @@ def as_source(name: str, value: MatrixLike, finite: bool = True) -> Source:
     """Check a matrix, and bring it to CSR, a dense array or a set of functions."""
     if scipy.sparse.issparse(value):
         return _as_csr(name, value, finite)
+    if getattr(value, "distributed", False):
+        raise TypeError(f"{name} is distributed, which only absiter.solve and Solver support")
     if is_operator(value):
         return _as_functions(name, value)
     if hasattr(value, "to_scipy_sparse"):  # pydata/sparse

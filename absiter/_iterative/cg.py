@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from .._operators import System
 from .._operators.equation import Equation
@@ -38,9 +39,15 @@ class CG(Method):
         p[:] = z
         while True:
             alpha = self._step_length(rho, A.apply_dot(p, q, p))
-            square = backend.advance(alpha, p, q, x, r)
-            yield math.sqrt(square)
-            previous, rho = rho, square if M is None else M.apply_dot(r, z, r)  # ρ = rᴴMr
+            previous = rho  # ρ = rᴴMr
+            if M is not None and backend.distributed:  # save a reduction, at the risk of one M r
+                parts = partial(backend.advance, alpha, p, q, x, r), partial(M.apply_dot, r, z, r)
+                square, rho = backend.together(*parts)
+                yield math.sqrt(square.real)
+            else:
+                square = backend.advance(alpha, p, q, x, r)
+                yield math.sqrt(square)
+                rho = square if M is None else M.apply_dot(r, z, r)
             backend.axpby(1.0, z, quotient(rho, previous, "rᴴMr"), p)  # p = z + βp
 
     def _flexible_steps(self, x: Vector, r: Vector) -> Iterator[float]:

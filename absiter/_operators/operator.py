@@ -26,6 +26,7 @@ class Operator(ABC):
 
     def __init__(self, name: str, shape: tuple[int, int], backend: Backend) -> None:
         self.name, self.shape, self.backend = name, shape, backend
+        self.extent, self.longest = shape, 0  # across ranks: the whole shape, and the longest slice
         self.exponent, self.gain = 0, 1.0
         self.calibrated = False
         self.products = 0

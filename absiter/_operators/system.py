@@ -21,7 +21,7 @@ class System:
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of equations and of unknowns."""
-        return self.A.shape
+        return self.A.extent
 
     def vector(self) -> Vector:
         """Return room for a vector like x."""
@@ -43,7 +43,7 @@ class System:
 
     def require_vectors(self, count: int, length: int) -> None:
         """Refuse a window that is larger than the machine's memory."""
-        size = count * length * self.backend.dtype.itemsize
+        size = count * max(length, self.A.longest) * self.backend.dtype.itemsize
         require_memory(size, f"a window of {count} vectors", "choose a smaller m")
 
     def precondition(self, z: Vector, room: Vector) -> Vector:

@@ -82,21 +82,24 @@ def _combination(B: Array) -> Array:
     return W[:, n:]
 
 
-def shortened(x: Array, H: Array) -> Array:
-    """Take from x a nearby combination of the rows of H, by Babai's nearest planes."""
+def shortened(X: Array, H: Array) -> Array:
+    """Take from each row of X a nearby combination of the rows of H, by Babai's nearest planes."""
     if not len(H):
-        return x
+        return X
     size = bits(H)
     Q, R = np.linalg.qr(_floats(H, size).T)
     while True:
-        shift = max(bits(x) - size - 30, 0)  # a long x loses 30 bits at a time
-        y, q = Q.T @ _floats(x >> shift, size), np.zeros(len(H))
-        for j in reversed(range(len(H))):
-            q[j] = np.rint(y[j] / R[j, j]) if R[j, j] else 0
-            y -= q[j] * R[:, j]
-        if not np.isfinite(q).all():
-            return x
-        nearer = x - (exact_product(np.array([int(each) for each in q], object), H) << shift)
-        if 4 * (nearer @ nearer) >= x @ x:
-            return nearer if nearer @ nearer < x @ x else x
-        x = nearer
+        length = bits(X)
+        shift = max(length - size - 40, 0)  # long rows lose 40 bits at a time
+        Y, multiples = _floats(X >> shift, size) @ Q, np.zeros((len(X), len(H)))
+        for j in reversed(np.flatnonzero(R.diagonal())):
+            multiples[:, j] = np.rint(Y[:, j] / R[j, j])
+            Y -= np.outer(multiples[:, j], R[:, j])
+        if not np.isfinite(multiples).all():
+            return X
+        nearer = X - (exact_product(np.frompyfunc(int, 1, 1)(multiples), H) << shift)
+        if (left := bits(nearer)) > length + 1:
+            return X
+        if left >= length - 8 or (shift == 0 and length < size + 35):
+            return nearer
+        X = nearer

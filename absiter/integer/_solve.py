@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
 from ._intake import as_integers
-from ._reduction import bits, exact_product, reduced, shortened
+from ._reduction import exact_product, reduced, shortened
 
-_GROWTH = 12  # bits that the basis may gain before it is reduced again
+_ACTIVE = 20  # rows of H that take part in the gcd and are kept reduced
 
 
 class Status(enum.StrEnum):
@@ -111,7 +111,7 @@ def solve(A: MatrixLike, b: ArrayLike) -> Solution:
     # a basis; a choice among the n rows of the paper's H need not be one.
     H, x, denominator = np.eye(n, dtype=int).astype(object), np.zeros(n, int).astype(object), 1
     failures: dict[Status, int] = {}
-    redundant, size = [], 1
+    redundant = []
     with np.errstate(all="ignore"):
         for i, a in enumerate(A):
             s, tau = exact_product(H, a), b[i] * denominator - a @ x
@@ -121,17 +121,21 @@ def solve(A: MatrixLike, b: ArrayLike) -> Solution:
                 else:
                     redundant.append(i)
                 continue
-            j, delta = _rosser(s.tolist(), H)
+            # A few rows have the whole gcd. Rosser's steps among all would make every row long.
+            active, whole = min(_ACTIVE + 1, len(H)), math.gcd(*s)
+            while math.gcd(*s[:active]) != whole:
+                active += 1
+            j, delta = _rosser(s[:active].tolist(), H)
             if tau % delta:  # go on in rationals, since a later equation may contradict even those
                 failures.setdefault(Status.NO_INTEGER_SOLUTION, i)
                 factor = abs(delta) // math.gcd(tau, delta)
                 x, tau, denominator = x * factor, tau * factor, denominator * factor
-            x, H = x + tau // delta * H[j], np.delete(H, j, axis=0)
-            if bits(H) > size + _GROWTH:
-                H = reduced(H)
-                x, size = shortened(x, H), bits(H)
+            p, short = H[j], reduced(np.delete(H[:active], j, axis=0))
+            others = H[active:] - np.outer(s[active:] // delta, p)  # formula (6)
+            others = shortened(np.vstack([others, x + tau // delta * p]), short)
+            H, x = np.vstack([short, others[:-1]]), others[-1]
         H = reduced(H)
-        x = shortened(x, H)
+        x = shortened(x[None], H)[0]
     for row in H:
         row *= 1 if row[row.nonzero()[0][0]] > 0 else -1
     status = next((each for each in reversed(Status) if each in failures), Status.SOLVED)

@@ -1,5 +1,6 @@
 """The constraints Cp = c, processed once. All vectors are columns."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._types import Array, Sparse
 from ..direct._blas import product, row_norms, substitute
 from ..direct._factors import Factors, default_threshold, factorize
+from ..direct._huang import orthogonalize
 from ..direct._threshold import Threshold
 from ..precond._entries import scaled
 from ..precond._structure import inverse_norms
@@ -25,10 +27,20 @@ class DenseConstraints:
         self.C, self.method = C, method
         self.threshold = default_threshold(method, C.shape, C)
         self._factors = factorize(C, method, Threshold(self.threshold), None)
+        if method == "implicit_lu" and self._factors.rank < len(C):
+            self._pivot_rows()
         self.rank: int | None = self._factors.rank
         self.independent = self._factors.independent
         self.dependent = np.setdiff1d(np.arange(len(C)), self.independent)
         self.row_norms = row_norms(C)
+
+    def _pivot_rows(self) -> None:
+        """Factor again with the most distinct rows first; the first may be much alike."""
+        first = np.sort(orthogonalize(self.C, Threshold(0.0), most=self._factors.rank).independent)
+        order = np.append(first, np.setdiff1d(np.arange(len(self.C)), first))
+        factors = factorize(self.C[order], self.method, Threshold(self.threshold), None)
+        image, chosen = factors.image[np.argsort(order)], order[factors.independent]
+        self._factors = replace(factors, image=image, chosen=chosen)
 
     def times(self, p: Array) -> Array:
         """Return Cp."""

@@ -68,6 +68,7 @@ class Solver:
         g: ArrayLike,
         c: ArrayLike,
         *,
+        atol: float = 0.0,
         rtol: float | None = None,
         maxiter: int | None = None,
         m: int | None = None,
@@ -81,6 +82,9 @@ class Solver:
             Of shape (n, n), or (n,) for a diagonal. It may be singular or indefinite. Projected CG
             needs it Hermitian.
         g, c : array_like
+        atol : float
+            By how much a dependent constraint may miss, beyond rounding, and still count as
+            redundant. Set it if c is itself a residual.
         rtol, maxiter, m, M : optional
             For projected CG: the relative tolerance on the first equation (1e-10, or 1e-4 in single
             precision), the most steps, the window, and a positive definite approximation to G⁻¹.
@@ -112,7 +116,9 @@ class Solver:
                 require_memory(48 * n * n, "a direct KT solve", "use method='projected_cg'")
                 primal, rtol = self._primal(hessian, constraints, size), 0.0
             sides = g.astype(dtype)[:, None], c.astype(dtype)[:, None]
-            return self._solve(hessian, primal, *sides, size, rtol, eps)
+            return self._solve(
+                hessian, primal, *sides, size, (rtol, non_negative("atol", atol), eps)
+            )
 
     def _is_projected(self, G: Hessian, n: int) -> bool:
         if self._method != "auto":
@@ -120,16 +126,22 @@ class Solver:
         return G.matrix_free or (not G.dense and n > _DIRECT_UNKNOWNS)
 
     def _solve(
-        self, G: Hessian, primal: Any, g: Array, c: Array, size: float, rtol: float, eps: float
+        self,
+        G: Hessian,
+        primal: Any,
+        g: Array,
+        c: Array,
+        size: float,
+        tolerances: tuple[float, ...],
     ) -> Solution:
-        constraints = self._constraints
+        constraints, (rtol, atol, eps) = self._constraints, tolerances
         dependent, norm_of_C = constraints.dependent, norm(constraints.row_norms)
         start = constraints.particular(c, least_squares=False)
         conflicts = np.zeros(len(dependent), bool)
         if len(dependent):
             miss = abs(c - constraints.times(start))[dependent, 0]
             terms = constraints.row_norms[dependent] * norm(start) + abs(c[dependent, 0])
-            conflicts = miss > 10 * constraints.threshold * terms
+            conflicts = miss > atol + 10 * constraints.threshold * terms
         if conflicts.any():
             start = constraints.particular(c, least_squares=True)
 

@@ -1,0 +1,277 @@
+"""A square operator whose rows are divided among the ranks."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._intake.arguments import count
+from .._intake.arrays import as_array, as_vector, floating, working_vector
+from .._intake.matrices import as_source, is_operator
+from .._operators.function import Functions
+from .._operators.matrix import canonical_csr
+from .._types import Array, MatrixLike, Scalar, Sparse, Vector
+from ._backend import DistributedBackend
+from ._halo import Halo
+from ._operators import SharedOperator, guarded
+from ._world import World
+
+
+class DistributedOperator:
+    """What `from_rows`, `scatter`, `from_function` and `schwarz` return.
+
+    Rank 0 has the first rows, rank 1 the next, and so on. Vectors are divided in the same way.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        That of the whole operator.
+    dtype : numpy.dtype
+    rows : range
+        This rank's rows.
+    traffic : collections.Counter
+        This rank's "messages", "bytes" sent and "reductions" so far, on this communicator.
+
+    Examples
+    --------
+    >>> import numpy as np, absiter, absiter.mpi
+    >>> A = absiter.mpi.scatter(absiter.gallery.poisson(3))
+    >>> A.gather(absiter.solve(A, np.ones(len(A.rows))).x).round(6)
+    array([1.5, 2. , 1.5])
+    """
+
+    distributed = True
+    entries = 0  # that this rank stores
+
+    def __init__(self, world: World, length: int, dtype: np.dtype[Any]) -> None:
+        lengths, dtypes = zip(*world.each((length, dtype)), strict=True)
+        self._world, self._offsets = world, np.cumsum([0, *lengths])
+        self.shape, self.longest = (sum(lengths), sum(lengths)), max(lengths)
+        # An empty rank has no say in the precision.
+        self.dtype = np.result_type(
+            *{d for d, k in zip(dtypes, lengths, strict=True) if k} or dtypes
+        )
+        self.rows = range(*self._offsets[world.rank : world.rank + 2].tolist())
+        self.traffic = world.traffic
+        self._alone: dict[np.dtype[Any], SharedOperator] = {}
+
+    def __repr__(self) -> str:
+        return f"<{self.shape} {self.dtype} operator on {self._world.size} ranks, {self.rows} here>"
+
+    def _bind(self, name: str, backend: DistributedBackend) -> SharedOperator:
+        raise NotImplementedError
+
+    def _backend(self, dtype: np.dtype[Any]) -> DistributedBackend:
+        return DistributedBackend(dtype, self._world, len(self.rows), self.entries)
+
+    def __matmul__(self, x: ArrayLike) -> Array:
+        """Return this rank's slice of the product with a distributed vector."""
+        with self._world.together():
+            x = as_vector("x", x, len(self.rows), (len(self.rows), self.shape[1]))
+        dtype = np.result_type(self.dtype, *self._world.each(x.dtype))
+        if dtype not in self._alone:
+            self._alone[dtype] = self._bind("A", self._backend(dtype))
+            self._alone[dtype].calibrate(1.0, 1.0)
+        with self._world.together():
+            return self._alone[dtype].apply(working_vector(x, dtype), np.empty(len(x), dtype))
+
+    def scatter(self, b: ArrayLike | None, root: int = 0) -> Array:
+        """Return this rank's slice of a whole vector, or of columns, that `root` holds.
+
+        Examples
+        --------
+        >>> import absiter.mpi
+        >>> absiter.mpi.scatter([[1.0]]).scatter([5.0])
+        array([5.])
+        """
+        pieces = None
+        with self._world.together():
+            if self._world.rank == root:
+                if len(whole := np.atleast_1d(as_array("b", b))) != self.shape[0]:
+                    raise ValueError(f"b has shape {whole.shape}, but A has shape {self.shape}")
+                pieces = np.split(whole, self._offsets[1:-1])
+        return np.array(self._world.comm.scatter(pieces, root))
+
+    def gather(self, x: ArrayLike, root: int | None = None) -> Array | None:
+        """Join the slices of a vector on `root`, or by default on every rank.
+
+        Examples
+        --------
+        >>> import absiter.mpi
+        >>> absiter.mpi.scatter([[1.0]]).gather([5.0], root=0)
+        array([5.])
+        """
+        comm = self._world.comm
+        pieces = comm.allgather(x) if root is None else comm.gather(x, root)
+        return None if pieces is None else np.concatenate(pieces)
+
+
+class DistributedMatrix(DistributedOperator):
+    """The local rows, split into the block on the diagonal and the coupling to the ghosts."""
+
+    def __init__(self, world: World, rows: Sparse) -> None:
+        super().__init__(world, rows.shape[0], rows.dtype)
+        if set(widths := world.each(rows.shape[1])) != {self.shape[0]}:
+            raise ValueError(
+                f"a distributed A must be square, with global column numbers: the ranks have "
+                f"{self.shape[0]} rows in all, but their blocks have {widths[:8]} columns"
+            )
+        first, stop = self.rows.start, self.rows.stop
+        rows = rows.astype(self.dtype, copy=False)
+        self.block = rows[:, first:stop]
+        outside = np.flatnonzero((rows.indices < first) | (rows.indices >= stop))
+        ghosts, columns = np.unique(rows.indices[outside], return_inverse=True)
+        places = rows.indptr.searchsorted(outside, "right") - 1
+        self.boundary, places = np.unique(places, return_inverse=True)
+        shape = len(self.boundary), len(ghosts)
+        self.coupling = scipy.sparse.csr_array((rows.data[outside], (places, columns)), shape)
+        self.halo, self.entries = Halo(world, self._offsets, ghosts.astype(np.int64)), rows.nnz
+
+    @cached_property
+    def extended(self) -> Sparse:
+        """The local rows, on the local unknowns followed by the ghosts."""
+        entries, shape = self.coupling.tocoo(), (len(self.rows), len(self.halo.ghosts))
+        right = scipy.sparse.csr_array(
+            (entries.data, (self.boundary[entries.row], entries.col)), shape
+        )
+        return scipy.sparse.hstack([self.block, right], format="csr")
+
+    def _bind(self, name: str, backend: DistributedBackend) -> SharedOperator:
+        halo, boundary, coupling, local = self.halo, self.boundary, self.coupling, backend.local
+        product = local.sparse_product(self.block)
+        transposed: list[Any] = []
+
+        def fused(x: Vector, out: Vector, w: Vector) -> Scalar:
+            ghosts, part = halo.fetch(x, lambda: product.apply_dot(x, out, w))
+            out[boundary] += (rest := coupling @ ghosts)
+            return part + (w[boundary].conj() * rest).sum()
+
+        def forward(x: Vector, out: Vector) -> None:
+            ghosts, _ = halo.fetch(x, lambda: product.apply(x, out))
+            out[boundary] += coupling @ ghosts
+
+        def backward(y: Vector, out: Vector) -> None:
+            if not transposed:
+                transposed.extend([local.sparse_product(self.block.conj().T), coupling.conj().T])
+            halo.give_back(transposed[1] @ y[boundary], out, lambda: transposed[0].apply(y, out))
+
+        return SharedOperator(name, self, backend, forward, backward, fused)
+
+
+class LocalOperator(DistributedOperator):
+    """Each rank's own function or matrix, applied to its own slice."""
+
+    def __init__(self, world: World, source: Any, adjoint: bool) -> None:
+        super().__init__(world, source.shape[0], source.dtype or np.dtype(np.float32))
+        self._source, self._adjoint = source, all(world.each(adjoint))
+
+    def _bind(self, name: str, backend: DistributedBackend) -> SharedOperator:
+        forward, backward = guarded(name, self._source, backend)
+        return SharedOperator(name, self, backend, forward, backward if self._adjoint else None)
+
+
+def from_rows(rows: MatrixLike, comm: Any = None) -> DistributedOperator:
+    """Build a matrix from each rank's own rows, so that no rank holds the whole.
+
+    Parameters
+    ----------
+    rows : sparse array or array_like
+        Of shape (local rows, n), with global column numbers. It may have no rows, and is copied.
+    comm : mpi4py.MPI.Intracomm, optional
+        COMM_WORLD by default.
+
+    Returns
+    -------
+    DistributedOperator
+
+    Examples
+    --------
+    >>> import absiter.mpi
+    >>> absiter.mpi.from_rows([[2.0, 1.0], [0.0, 1.0]]) @ [1.0, 1.0]
+    array([3., 1.])
+    """
+    world = World.of(comm)
+    with world.together():
+        rows = _stored("rows", rows)
+    return DistributedMatrix(world, rows)
+
+
+def _stored(name: str, A: MatrixLike) -> Sparse:
+    if is_operator(A):
+        raise TypeError(f"{name} must be a stored matrix; for an operator, use from_function")
+    return canonical_csr(as_source(name, A))
+
+
+def scatter(A: MatrixLike | None, comm: Any = None, root: int = 0) -> DistributedOperator:
+    """Divide a matrix that one rank holds into even slices of rows.
+
+    Parameters
+    ----------
+    A : sparse array or array_like
+        Only `root`'s is looked at.
+    comm : mpi4py.MPI.Intracomm, optional
+    root : int
+
+    Returns
+    -------
+    DistributedOperator
+
+    Examples
+    --------
+    >>> import absiter, absiter.mpi
+    >>> absiter.mpi.scatter(absiter.gallery.poisson((4, 4))).shape
+    (16, 16)
+    """
+    world, pieces = World.of(comm), None
+    world.same(root=root)
+    with world.together():
+        if count("root", root) >= world.size:
+            raise ValueError(f"root={root}, but there are {world.size} ranks")
+        if world.rank == root:
+            A = _stored("A", A)
+            edges = np.arange(world.size + 1) * A.shape[0] // world.size
+            pieces = [A[edges[k] : edges[k + 1]] for k in range(world.size)]
+    return DistributedMatrix(world, world.comm.scatter(pieces, root))
+
+
+def from_function(
+    matvec: Callable[[Array], ArrayLike],
+    local_size: int,
+    comm: Any = None,
+    *,
+    rmatvec: Callable[[Array], ArrayLike] | None = None,
+    dtype: DTypeLike = np.float64,
+) -> DistributedOperator:
+    """Build an operator from your own distributed product.
+
+    Parameters
+    ----------
+    matvec : callable
+        Maps this rank's slice of x to its slice of Ax, and does its own communication. All ranks
+        call it together. If it raises before it has sent what its neighbours wait for, they hang.
+    local_size : int
+    comm : mpi4py.MPI.Intracomm, optional
+    rmatvec : callable, optional
+        The same for Aᴴ.
+    dtype : data-type
+
+    Returns
+    -------
+    DistributedOperator
+
+    Examples
+    --------
+    >>> import absiter, absiter.mpi
+    >>> absiter.solve(absiter.mpi.from_function(lambda x: 2 * x, 2), [2.0, 4.0]).x
+    array([1., 2.])
+    """
+    world = World.of(comm)
+    with world.together():
+        if not callable(matvec):
+            raise TypeError(f"matvec must be callable, not {type(matvec).__name__}")
+        n = count("local_size", local_size)
+        functions = Functions((n, n), floating("dtype", np.dtype(dtype)), matvec, rmatvec)
+    return LocalOperator(world, functions, rmatvec is not None)

@@ -1,0 +1,116 @@
+"""Restricted additive Schwarz."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._intake.arguments import count
+from .._intake.preconditioners import as_preconditioner
+from .._operators.matrix import canonical_csr
+from .._types import Array, Sparse, Vector
+from ._backend import DistributedBackend
+from ._distributed import DistributedMatrix, DistributedOperator
+from ._halo import Halo
+from ._operators import SharedOperator, guarded
+
+
+def schwarz(
+    A: DistributedOperator, local: str | Callable[[Sparse], Any] = "ilu0", overlap: int = 0
+) -> DistributedOperator:
+    """Return a preconditioner that each rank builds on its own block of A.
+
+    Giving `absiter.solve` the name alone, as ``M="ilu0"``, is this with no overlap.
+
+    Parameters
+    ----------
+    A : DistributedOperator
+        From `from_rows` or `scatter`.
+    local : str or callable
+        A name from `absiter.precond`, or a function from the block to a preconditioner for it.
+    overlap : int
+        The layers of neighbouring unknowns by which the block grows. Each rank keeps only its own
+        part of the result, so with overlap the preconditioner is not Hermitian.
+
+    Returns
+    -------
+    DistributedOperator
+
+    Examples
+    --------
+    >>> import numpy as np, absiter, absiter.mpi
+    >>> A = absiter.mpi.scatter(absiter.gallery.convection_diffusion((9, 9)))
+    >>> M = absiter.mpi.schwarz(A, "lu", overlap=1)
+    >>> absiter.solve(A, np.ones(len(A.rows)), method="gmres", M=M).converged
+    True
+    """
+    if not isinstance(A, DistributedMatrix):
+        raise TypeError("a preconditioner on the local block needs an A from from_rows or scatter")
+    A._world.same(overlap=overlap)
+    halo, block, before = None, A.block, 0
+    if count("overlap", overlap):
+        halo, block, before = _grown(A, overlap)
+    with A._world.together():
+        n = block.shape[0]
+        if n and not isinstance(local, str) and not callable(local):
+            raise TypeError("local must be the name of a preconditioner, or a function")
+        given = "none" if n == 0 else local if isinstance(local, str) else local(block.copy())
+        source = as_preconditioner(given, n, A=block)
+    identity = scipy.sparse.eye_array(n, dtype=A.dtype, format="csr")
+    return _Schwarz(A, identity if source is None else source, halo, before)
+
+
+def _grown(A: DistributedMatrix, layers: int) -> tuple[Halo, Sparse, int]:
+    """Return the overlap's halo, A on it and the local unknowns, and how many come before those."""
+    world, n, own = A._world, A.shape[1], np.arange(A.rows.start, A.rows.stop)
+    numbers, local = np.append(own, A.halo.ghosts), A.extended
+    mine = canonical_csr(
+        scipy.sparse.csr_array((local.data, numbers[local.indices], local.indptr), (len(own), n))
+    )
+    rows = mine
+    for _ in range(layers):
+        known = (
+            numbers[len(own) :] if rows is mine else np.append(numbers[len(own) :], rows.indices)
+        )
+        numbers = np.append(own, np.setdiff1d(known, own))
+        halo = Halo(world, A._offsets, numbers[len(own) :])
+        wanted = dict(halo.readers)
+        pieces = world.comm.alltoall([mine[wanted.get(k, [])] for k in range(world.size)])
+        pieces[world.rank] = mine
+        rows = scipy.sparse.vstack(pieces, format="csr")
+    return (
+        halo,
+        canonical_csr(rows[:, np.sort(numbers)]),
+        int(halo.ghosts.searchsorted(A.rows.start)),
+    )
+
+
+class _Schwarz(DistributedOperator):
+    def __init__(self, A: DistributedMatrix, source: Any, halo: Halo | None, before: int) -> None:
+        super().__init__(A._world, len(A.rows), source.dtype or A.dtype)
+        self._source, self._halo, self._before = source, halo, before
+        self._adjoint = all(A._world.each(getattr(source, "rmatvec", True) is not None))
+
+    def _bind(self, name: str, backend: DistributedBackend) -> SharedOperator:
+        solve, solve_adjoint = guarded(name, self._source, backend)
+        halo, own = self._halo, slice(self._before, self._before + len(self.rows))
+        if halo is None:
+            return SharedOperator(
+                name, self, backend, solve, solve_adjoint if self._adjoint else None
+            )
+
+        def on_block(function: Any, r: Vector, ghosts: Vector) -> Array:
+            whole = np.concatenate([ghosts[: own.start], r, ghosts[own.start :]])
+            function(whole, image := np.empty_like(whole))
+            return image
+
+        def forward(r: Vector, out: Vector) -> None:
+            out[:] = on_block(solve, r, halo.fetch(r)[0])[own]
+
+        def backward(y: Vector, out: Vector) -> None:
+            image = on_block(solve_adjoint, y, np.zeros(len(halo.ghosts), y.dtype))
+            out[:] = image[own]
+            halo.give_back(np.append(image[: own.start], image[own.stop :]), out)
+
+        return SharedOperator(name, self, backend, forward, backward if self._adjoint else None)

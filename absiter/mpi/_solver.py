@@ -1,0 +1,164 @@
+"""`Solver` on a distributed operator: the serial session, with the ranks kept in agreement."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._driver import Driver
+from .._driver.loop import Observer
+from .._intake.arguments import check_keywords
+from .._intake.preconditioners import as_preconditioner
+from .._intake.system import working_dtype
+from .._iterative.method import Method
+from .._operators import System
+from .._operators.function import Functions
+from .._request import Request, sides
+from .._result import Result
+from .._session import Session, Setup, checked_setup
+from .._solver import Solver
+from .._types import Array
+from ._distributed import DistributedMatrix, DistributedOperator, LocalOperator
+from ._schwarz import schwarz
+from ._sweeps import AveragedKaczmarz, HybridGaussSeidel
+from ._world import World
+
+_SWEEPS = {"gauss_seidel": HybridGaussSeidel, "kaczmarz": AveragedKaczmarz}
+_SWEEP_OPTIONS = ("m", "keep", "order", "rng", "omega")
+
+
+class _DistributedSession(Session):
+    def _build_system(self, setup: Any, dtype: np.dtype[Any]) -> System:
+        backend = setup.A._backend(dtype)
+        M = None if setup.M is None else setup.M._bind(setup.M_name, backend)
+        return System(setup.A._bind("A", backend), M, backend)
+
+    def _build_method(self, setup: Setup) -> Method:
+        if setup.method in _SWEEPS:
+            return _SWEEPS[setup.method](self.system, **setup.options)
+        return super()._build_method(setup)
+
+
+class DistributedSolver(Solver):
+    """What ``Solver(A)`` gives for a distributed A."""
+
+    def _load(self, A: Any) -> None:
+        world, n, M = A._world, len(A.rows), self._choices["M"]
+        named = isinstance(M, str) and M != "none"
+        with world.together():
+            Request(**self._defaults)
+            choices: Any = self._choices | {"M": None if M is None else "none"}
+            setup = checked_setup(A, reused=self._reused, **choices)
+            _refuse_serial_options(setup, self._choices["fallback"])
+            local = None if named or isinstance(M, DistributedOperator) else as_preconditioner(M, n)
+            if isinstance(M, DistributedOperator) and M.rows != A.rows:
+                raise ValueError(f"M has {M.rows} on this rank, but A has {A.rows}")
+        kind = M if isinstance(M, str) else M is not None and (local is None or "local")
+        numbers = {key: value for key, value in setup.options.items() if np.isscalar(value)}
+        world.same(method=setup.method, M=kind, options=numbers | {"rng": None})
+
+        if M is None and setup.method == "auto" and isinstance(A, DistributedMatrix):
+            named = all(world.each(bool((A.block.diagonal().real > 0).all())))
+            M = "jacobi" if named else None
+        name = M if named else "M"
+        if named:
+            M = schwarz(A, M)
+        elif local is not None:
+            M = LocalOperator(world, local, _has_adjoint(local))
+        M = M if isinstance(M, DistributedOperator) else None
+        setup = replace(setup, M=M, M_name=name, fallback_limit=None)
+        self._adopt(A, setup)
+
+    def _open(self, setup: Setup, dtype: np.dtype[Any], earlier: Session | None) -> Session:
+        return _DistributedSession(setup, dtype, earlier)
+
+    def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
+        world, n = self._A._world, len(self._A.rows)
+        with world.together():
+            check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
+            given = self._defaults | overrides
+            request = Request(**given)
+            B, X0 = sides(b, x0, (n, n))
+            dtype = working_dtype(self._A, B if n else None, X0, self._setup.M)
+        limits = {key: given[key] for key in ("rtol", "atol", "maxiter", "time_limit")}
+        world.same(**limits, **{"the number of columns of b": B.shape[1:]})
+        dtypes, starts, watchers = zip(
+            *world.each((dtype, x0 is not None, request.observers != [])), strict=True
+        )
+        if any(starts) and X0 is None:
+            X0 = np.zeros(B.shape)
+        if any(watchers):
+            request.observers = [_in_concert(world, request.observers)]
+        request.progress = request.progress and world.rank == 0
+        return self._run(np.result_type(*dtypes), B, X0, request)
+
+    def update(self, A: Any) -> None:
+        if not isinstance(A, DistributedOperator):
+            raise TypeError("A must be a DistributedOperator, as it was")
+        if not all(self._A._world.each(A.rows == self._A.rows)):
+            raise ValueError("A must be divided among the ranks as it was")
+        self._load(A)
+
+    def rmatvec(self, b: ArrayLike) -> Array:
+        raise NotImplementedError("a distributed Solver has no adjoint")
+
+
+class SingleUse(DistributedSolver):
+    """What `solve` uses: it prepares for no later system."""
+
+    _reused = False
+
+
+def _has_adjoint(source: Any) -> bool:
+    if not isinstance(source, Functions) or source.rmatvec is None:
+        return not isinstance(source, Functions)
+    try:
+        source.rmatvec(np.zeros(source.shape[0], source.dtype))
+    except Exception:
+        return False
+    return True
+
+
+def _refuse_serial_options(setup: Setup, fallback: bool | None) -> None:
+    method, options = setup.method, setup.options
+    by_lines = options.get("direction") in ("unit", "row") or options.get("scaling") == "unit"
+    serial = {
+        "de_la_garza": method == "de_la_garza",
+        "the dense fallback": bool(fallback),
+        "absm by rows or columns": by_lines,
+        "damp": bool(options.get("damp")),
+        "order='greedy'": isinstance(options.get("order"), str) and options["order"] == "greedy",
+    }
+    serial |= {
+        f"a callable {key}": callable(options.get(key)) for key in ("keep", "scaling", "direction")
+    }
+    serial |= {
+        key: method in _SWEEPS and key not in _SWEEP_OPTIONS for key in options if key != "damp"
+    }
+    for what, asked in serial.items():
+        if asked:
+            raise ValueError(f"{what} cannot run on a distributed operator")
+
+
+def _in_concert(world: World, observers: Sequence[Observer]) -> Observer:
+    """Return an observer whose error, or wish to stop, on one rank holds for all."""
+
+    def observe(driver: Driver) -> None:
+        stop = np.zeros(1)
+
+        def call() -> None:
+            try:
+                for observer in observers:
+                    observer(driver)
+            except StopIteration:
+                stop[0] = 1
+
+        if not observers:  # forming x may take the neighbours' help
+            driver.current_x()
+        world.guard(call)
+        if world.sum(stop)[0]:
+            raise StopIteration
+
+    return observe

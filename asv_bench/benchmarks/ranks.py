@@ -1,0 +1,46 @@
+"""Two single-threaded MPI ranks against one, on the example's Poisson problem with n = 10⁶."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from .measure import require, unit
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "mpi_poisson.py"
+MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or shutil.which("mpiexec")
+
+
+def run(ranks, method, side=100):
+    """Return the seconds, the largest resident set and the residual."""
+    limit = {"cg": "300", "gmres": "90"}[method]
+    arguments = "--method", method, "--maxiter", limit, "--side", str(side)
+    env = os.environ | {"ABSITER_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = MPIEXEC, "-n", str(ranks), sys.executable, EXAMPLE, *arguments
+    output = subprocess.check_output(command, env=env, text=True, timeout=300)
+    found = re.search(r"residual_norm: (\S+)[\s\S]*ranks: (\S+) s, .* set (\d+)", output)
+    return float(found[2]), int(found[3]), float(found[1])
+
+
+class TwoRanks:
+    params = [["cg", "gmres"]]
+    param_names = ["method"]
+
+    def setup(self, method):
+        if MPIEXEC is None:
+            raise NotImplementedError("there is no mpiexec")
+
+    @unit("times one rank's speed")
+    def track_speedup(self, method):
+        one, two = np.median([[run(1, method), run(2, method)] for _ in range(3)], axis=0)
+        require(abs(one[2] / two[2] - 1) < 0.01, "the residuals differ")
+        return one[0] / two[0]
+
+    @unit("times one rank's, above that of a small problem")
+    def track_memory(self, method):
+        idle = run(2, method, side=30)[1]
+        return (run(2, method)[1] - idle) / (run(1, method)[1] - idle)
