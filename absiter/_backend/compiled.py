@@ -17,6 +17,8 @@ __all__ = ["JIT_ENABLED", "CompiledBackend"]
 class CompiledBackend(Backend):
     """The operations of `Backend`, each in one pass over memory."""
 
+    threaded = True
+
     def __init__(self, dtype: np.dtype[Any]) -> None:
         super().__init__(dtype)
         self._cast = dtype.type
@@ -38,6 +40,9 @@ class CompiledBackend(Backend):
 
     def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
         team.run(vector_kernels.scale, x.size, PASSES * x.size, self._cast(a), x, out)
+
+    def scale_narrow(self, a: Scalar, x: Vector, narrow: Vector, out: Vector) -> None:
+        team.run(vector_kernels.scale_narrow, x.size, PASSES * x.size, a, x, narrow, out)
 
     def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
         CompiledBackend.axpby_square(self, a, x, 1, y)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Scalar, Sparse, Vector
-from . import sparse_kernels
+from . import diagonal_kernels, sliced_kernels, sparse_kernels, storage
 from .csr import csr_arrays
 from .reference import Backend, Product
 from .team import BLOCK, PASSES, team
 
-_PRODUCTS_BEFORE_STUDY = 3  # the study costs about two products
-_SHORTEST_MEAN_RUN = 4  # rows; shorter runs are no faster than CSR
+# Looking for stencils costs about two products, and a copy in another form about ten.
+_PRODUCTS_BEFORE_STUDY, _PRODUCTS_BEFORE_COPY = 3, 16
 _ENTRIES_PER_BLOCK = 32 * BLOCK
 
 
@@ -19,7 +19,7 @@ class CompiledProduct(Product):
     """Multiplication by a CSR matrix.
 
     Where rows repeat one stencil, as on a grid with constant coefficients, only the first row of
-    each run is read, and the run is computed with vector instructions.
+    each run is read. Any other matrix that stays in use is copied, by diagonals or in slices.
     """
 
     def __init__(self, backend: Backend, A: Sparse) -> None:
@@ -39,6 +39,8 @@ class CompiledProduct(Product):
     def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
         if self._uses == _PRODUCTS_BEFORE_STUDY:
             self._study()
+        elif self._uses == _PRODUCTS_BEFORE_COPY and not self.stencil:
+            self._copy()
         self._uses += 1
         sums = np.zeros(self._blocks, self.backend.wide)
         self._run(self._kernel, sums, self._zero, *self._storage, x, out, w)
@@ -58,13 +60,15 @@ class CompiledProduct(Product):
         team.run(kernel, self._rows, self._work, *args, block=self._block)
 
     def _study(self) -> None:
-        repeats = np.empty(self._rows, np.bool_)
-        self._run(sparse_kernels.mark_repeats, self._csr, repeats)
-        if (self._rows - np.count_nonzero(repeats)) * _SHORTEST_MEAN_RUN > self._rows:
-            return
-        heads = np.flatnonzero(~repeats)
-        bounds = np.append(heads, self._rows).astype(np.uint64)
-        first_run = np.searchsorted(heads, self._block * np.arange(self._blocks + 1))
-        self._storage = csr_arrays(self._A[heads]), (bounds, first_run.astype(np.uint64))
-        self._kernel, self.stencil = sparse_kernels.stencil_product, True
-        self._work = max(PASSES * self._rows, self._A.nnz // 3)
+        if found := storage.stencils(self._A, self._block):
+            self._kernel, self._storage, self.stencil = sparse_kernels.stencil_product, found, True
+            self._work = max(PASSES * self._rows, self._A.nnz // 3)
+
+    def _copy(self) -> None:
+        for form, kernels in (
+            (storage.diagonals, diagonal_kernels),
+            (storage.slices, sliced_kernels),
+        ):
+            if found := form(self._A, self._block):
+                self._kernel, self._storage = kernels.product, found
+                return

@@ -14,6 +14,7 @@ class Backend:
     """Operations on contiguous vectors of one dtype. A window holds one vector a row."""
 
     distributed = False
+    threaded = False  # it runs compiled kernels, and takes a window in single precision
 
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self.dtype = dtype
@@ -79,6 +80,11 @@ class Backend:
             self._scal(a, x)
         else:
             np.multiply(x, a, out)
+
+    def scale_narrow(self, a: Scalar, x: Vector, narrow: Vector, out: Vector) -> None:
+        """Set `narrow` to a x in its own lower precision, and `out` to those rounded values."""
+        narrow[:] = a * x
+        out[:] = narrow
 
     def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
         """Set y = a x + y."""

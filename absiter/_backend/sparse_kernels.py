@@ -11,7 +11,8 @@ _ONE = np.uint64(1)  # a signed 1 would turn an unsigned index into a float
 
 
 @vector_kernel
-def _partial_dot(start: int, stop: int, zero: Scalar, w: Vector, y: Vector) -> Scalar:
+def partial_dot(start: int, stop: int, zero: Scalar, w: Vector, y: Vector) -> Scalar:
+    """Return wᴴy over one block."""
     total = zero
     for i in range(start, stop):
         total += w[i].conjugate() * y[i]
@@ -29,7 +30,7 @@ def product(seat: Seat, sums: Array, zero: Scalar, A: CSR, x: Vector, y: Vector,
                 total += data[k] * x[indices[k]]
             y[i] = total
         if len(w):
-            sums[block] = _partial_dot(start, stop, zero, w, y)
+            sums[block] = partial_dot(start, stop, zero, w, y)
 
 
 @ordered_kernel
@@ -131,4 +132,4 @@ def stencil_product(
                     y[row + i] += a0 * x[j0 + i]
                 k += 1
         if len(w):
-            sums[block] = _partial_dot(start, stop, zero, w, y)
+            sums[block] = partial_dot(start, stop, zero, w, y)

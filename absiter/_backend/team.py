@@ -25,7 +25,7 @@ _WORK_PER_MEMBER = 130_000  # entries read; a thread with less to do costs more 
 # vectors would keep moving from one cache to another.
 PASSES = 3
 _MOST_MEMBERS = 16  # the kernels are bound by memory traffic long before this
-_SPINS = 50_000  # about 20 ms; a helper that sleeps is apt to wake on the caller's own core
+_SPINS = 150_000  # about 40 ms; a helper that sleeps is apt to wake on the caller's own core
 
 # A job's board. Each member's ticket counter follows, on a cache line of its own.
 _SIZE, _BLOCK, _MEMBERS, _JOB, _DONE = range(5)
@@ -69,6 +69,14 @@ def blocks(seat: Seat, backward: np.bool_) -> Iterator[tuple[int, Any, Any]]:
         if load(board, _DONE) == count if member == 0 else load(bell, 0) > board[_JOB]:
             break
         give_way()
+
+
+@numba.njit(nogil=True)
+def alone(board: Array, size: int) -> Seat:
+    """Return a seat for compiled code that runs a kernel by itself, on one block."""
+    board[_SIZE] = board[_BLOCK] = size
+    board[_MEMBERS], board[_DONE], board[_LINE] = 1, 0, 0
+    return board, board[_JOB:], np.int64(0)  # type: ignore[return-value]
 
 
 def chosen_limit() -> int | None:

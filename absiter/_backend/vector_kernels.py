@@ -27,6 +27,16 @@ def scale(seat: Seat, a: Scalar, x: Vector, out: Vector) -> None:
 
 
 @vector_kernel
+def scale_narrow(seat: Seat, a: float, x: Vector, narrow: Vector, out: Vector) -> None:
+    """Set narrow = a x, and out to the rounded values."""
+    for _, start, stop in blocks(seat, FORWARD):
+        for i in range(start, stop):
+            narrow[i] = a * x[i]
+        for i in range(start, stop):
+            out[i] = narrow[i]
+
+
+@vector_kernel
 def axpby(seat: Seat, sums: Array, zero: float, a: Scalar, x: Vector, b: Scalar, y: Vector) -> None:
     """Set y = a x + b y and sum ‖y‖²."""
     for block, start, stop in blocks(seat, FORWARD):

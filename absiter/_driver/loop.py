@@ -149,7 +149,8 @@ class Driver:
         if self.stopping.deadline < math.inf:
             observers = [*observers, self._watch_clock]
         floor, optimal, ceiling = judge.triggers()
-        method.floor, taken = floor, len(history)
+        method.floor, method.ceiling, taken = floor, ceiling, len(history)
+        method.allowance = 1 if observers else last - self.iterations
         span, mark, due = method.span, iterate.norm, len(history) + method.span
         milestone = iterate.norm / 30 if method.varies else 0.0
         self.runs += 1

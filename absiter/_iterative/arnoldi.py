@@ -1,6 +1,7 @@
 """The least-squares problem over one orthonormal basis, on which the GMRES family is built."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import get_blas_funcs
@@ -37,7 +38,7 @@ class Arnoldi:
     @property
     def newest(self) -> Vector:
         """The last basis vector, from which a Krylov method makes its next direction."""
-        return self.basis.rows[self.size]
+        return self.basis.newest(self.size)
 
     def extend(self, w: Vector) -> float:
         """Take in a column, overwriting it, and return the least residual norm.
@@ -102,3 +103,28 @@ class Arnoldi:
     def triangle(self) -> Array:
         """The triangular factor of W."""
         return self._R[: self.size, : self.size].T
+
+    def extend_compiled(self, A: Any, floor: float, w: Vector, count: int) -> list[float]:
+        """Do as `extend` for up to `count` columns A·newest, in one compiled loop.
+
+        It stops before a column that is nearly dependent, from where `extend` can go on.
+        """
+        from .._backend import small_loops
+
+        first, wide, norms = (
+            self.size,
+            self._R.dtype,
+            np.empty(min(count, self.capacity - self.size)),
+        )
+        if first == 0:
+            self._arrays = np.empty(self.capacity, wide), np.empty(self.capacity)
+            self._side = np.append(self._rotated, np.empty(self.capacity, wide))
+        state = self.basis.rows, self.basis.inverse, self._R, *self._arrays, self._side
+        taken = small_loops.gmres(A, first, floor, self._backend.eps, state, w, norms)
+        self.size += taken
+        self.open, self._rotated = self.size < self.capacity, self._side[: self.size + 1].tolist()
+        if taken < len(norms) and self.open:
+            cosines, sines = (each[: self.size].tolist() for each in self._arrays)
+            self._rotations = [(c.conjugate(), c, s) for c, s in zip(cosines, sines, strict=True)]
+            self.basis.mark_newest(self.size)
+        return norms[:taken].tolist()

@@ -1,14 +1,18 @@
 """Conjugate gradients: ABS(m) with z = r and v = p."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from .._operators import System
 from .._operators.equation import Equation
 from .._operators.probes import is_hermitian
 from .._types import Scalar, Vector
 from .method import Method, quotient
+from .small import LONGEST_BURST, small_matrix
 from .window import Ring, window_size
 
 
@@ -28,6 +32,7 @@ class CG(Method):
             )
         self._p, self._q = system.vector(), system.vector()
         self._indefinite = False
+        self._small: Any = small_matrix(system) if self._two_term else None
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         return self._two_term_steps(x, r) if self._two_term else self._flexible_steps(x, r)
@@ -37,6 +42,8 @@ class CG(Method):
         z = self.system.precondition(r, q)  # q is free while z is needed
         rho = backend.dot(r, z)
         p[:] = z
+        if self._small is not None:
+            rho = yield from self._compiled_steps(x, r, rho.real)
         while True:
             alpha = self._step_length(rho, A.apply_dot(p, q, p))
             previous = rho  # ρ = rᴴMr
@@ -49,6 +56,22 @@ class CG(Method):
                 yield math.sqrt(square)
                 rho = square if M is None else M.apply_dot(r, z, r)
             backend.axpby(1.0, z, quotient(rho, previous, "rᴴMr"), p)  # p = z + βp
+
+    def _compiled_steps(self, x: Vector, r: Vector, rho: float) -> Generator[float, None, float]:
+        """Take the same steps in bursts, until one needs more care. Return ρ."""
+        from .._backend import small_loops
+
+        A, left, limits = self.A, self.allowance, (self.floor, self.ceiling)
+        if not A.calibrated:
+            A.calibrate(1.0, self.backend.largest(self._small[0][2]))
+        while A.gain == 1:
+            norms = np.empty(min(max(left, 1), LONGEST_BURST))
+            taken, rho = small_loops.cg(self._small, rho, limits, self._p, self._q, x, r, norms)
+            A.products, left = A.products + taken, left - taken
+            yield from norms[:taken].tolist()
+            if taken < len(norms):
+                break
+        return rho
 
     def _flexible_steps(self, x: Vector, r: Vector) -> Iterator[float]:
         backend, ring, p, q = self.backend, self._ring, self._p, self._q

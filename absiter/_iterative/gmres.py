@@ -11,7 +11,11 @@ from .._operators.probes import is_linear
 from .._types import Vector
 from .arnoldi import Arnoldi
 from .method import Method, quotient
+from .small import small_matrix
 from .window import window_size
+
+_NARROW_FROM = 2**25  # bytes of basis
+_NARROW_GAIN = 1e-5  # the most that is asked of a cycle in single precision
 
 
 class GMRES(Method):
@@ -24,6 +28,14 @@ class GMRES(Method):
         super().__init__(system)
         self.m: int = window_size(m, system.shape[1])
         self._allocate()
+        self._small = small_matrix(system)
+        large = self.m * system.shape[1] * system.backend.dtype.itemsize >= _NARROW_FROM
+        double = system.backend.dtype == system.backend.wide
+        self._may_narrow = large and double and self.m >= 8 and system.backend.threaded
+        self._last: tuple[Equation, float, float] | None = (
+            None  # the first and last norm of a cycle
+        )
+        self._narrow = False
 
     def _allocate(self) -> None:
         self._arnoldi = Arnoldi(self.system, self.m)
@@ -40,9 +52,44 @@ class GMRES(Method):
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         arnoldi, self._spare = self._arnoldi, r  # r is free once the basis has it
         arnoldi.size = 0
+        start = self.backend.norm(r) if self._may_narrow else 0.0
+        if self._may_narrow:
+            self._choose_precision(equation, start)
         factor = self._begin(r)
+        if self._small is not None:
+            yield from self._compiled_steps(r)
         while arnoldi.open:
-            yield factor * arnoldi.extend(self._column(arnoldi.newest, r))
+            norm = factor * arnoldi.extend(self._column(arnoldi.newest, r))
+            self._last = equation, start, norm
+            yield norm
+            if self._narrow and norm < _NARROW_GAIN * start:
+                return
+
+    def _choose_precision(self, equation: Equation, norm: float) -> None:
+        """Hold the basis in single precision, which halves the traffic, while cycles gain little.
+
+        Its rounding limits what one cycle can gain, but not what the next can. If it ever shows in
+        the true residual, the basis goes back to double for good.
+        """
+        narrow = False
+        if self._last is not None and self._last[0] is equation:
+            _, start, predicted = self._last
+            if self._narrow and abs(norm - predicted) > 1e-3 * norm:
+                self._may_narrow = False
+            narrow = self._may_narrow and norm > 100 * _NARROW_GAIN * start
+        self._narrow = narrow
+        self._arnoldi.basis.narrow(narrow)
+
+    def _compiled_steps(self, w: Vector) -> Iterator[float]:
+        A, arnoldi = self.A, self._arnoldi
+        if not A.calibrated:
+            A.calibrate(1.0, self.backend.largest(self._small[0][2]))
+        while A.gain == 1 and arnoldi.open:
+            norms = arnoldi.extend_compiled(self._small, self.floor, w, self.allowance)
+            A.products += len(norms)
+            yield from norms
+            if len(norms) < self.allowance:
+                return
 
     def complete(self, x: Vector) -> None:
         if self._arnoldi.size:
@@ -74,13 +121,14 @@ class FGMRES(GMRES):
     def _allocate(self) -> None:
         self.system.require_vectors(self.m * (1 if self.M is None else 2), self.A.shape[1])
         self._arnoldi = Arnoldi(self.system, self.m)
-        self._Z = self._arnoldi.basis.rows if self.M is None else self.system.window(self.m)
+        self._Z = self.system.window(self.m, len(self.system.room()))
 
     def _column(self, v: Vector, out: Vector) -> Vector:
         return self.A.apply(self.system.precondition(v, self._Z[self._arnoldi.size]), out)
 
     def _correct(self, x: Vector) -> None:
-        self.backend.combine(self._arnoldi.coefficients(), self._Z[: self._arnoldi.size], x)
+        V = self._arnoldi.basis.rows if self.M is None else self._Z
+        self.backend.combine(self._arnoldi.coefficients(), V[: self._arnoldi.size], x)
 
     def diagnose(self) -> None:
         return None
@@ -88,6 +136,10 @@ class FGMRES(GMRES):
 
 class LeftGMRES(GMRES):
     """GMRES on MAx = Mb, as SciPy's is. It minimises ‖Mr‖, and estimates ‖r‖ in proportion."""
+
+    def __init__(self, system: System, *, m: int = 30) -> None:
+        super().__init__(system, m=m)
+        self._may_narrow &= system.M is None  # its estimate could not tell rounding from M's effect
 
     def _begin(self, r: Vector) -> float:
         z = self.system.precondition(r, self._room)

@@ -53,6 +53,9 @@ class Method(ABC):
     least_gain: float = 0.0
     # The norm at which the driver will end this run, for methods that can stop within a step.
     floor: float = 0.0
+    ceiling: float = math.inf
+    # The steps that may be taken before any is yielded: 1 if each iterate is being watched.
+    allowance: int = 1
     # The method's own value of ‖Aᴴr‖ / (‖A‖‖r‖), if it has one.
     optimality: float = math.inf
 

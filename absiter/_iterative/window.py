@@ -73,27 +73,48 @@ class Basis:
 
     def __init__(self, system: System, capacity: int, length: int | None = None) -> None:
         self._backend = system.backend
-        self.rows = system.window(capacity, length)
-        self._inverse = np.zeros((capacity, capacity), self._backend.wide)
+        self.rows = self._full = system.window(capacity, length)
+        self._wide_newest: Vector | None = None
+        self.inverse = np.zeros((capacity, capacity), self._backend.wide)
         self._unmeasured: int | None = None
+
+    def narrow(self, single: bool) -> None:
+        """Hold the rows in single precision from now on, in the same memory, or in double again."""
+        count, length = self._full.shape
+        self.rows, self._wide_newest = self._full, None
+        if single:
+            half = np.complex64 if self._full.dtype.kind == "c" else np.float32
+            self.rows = self._full.reshape(-1).view(half)[: count * length].reshape(count, length)
+            self._wide_newest = self._full[-1]
 
     def store(self, slot: int, w: Vector, norm: float) -> None:
         """Put w / norm in a row, as the newest vector."""
-        self._backend.scale(1 / norm, w, self.rows[slot])
-        self._inverse[slot] = self._inverse[:, slot] = 0
-        self._inverse[slot, slot] = 1
+        if self._wide_newest is None:
+            self._backend.scale(1 / norm, w, self.rows[slot])
+        else:
+            self._backend.scale_narrow(1 / norm, w, self.rows[slot], self._wide_newest)
+        self.mark_newest(slot)
+
+    def mark_newest(self, slot: int) -> None:
+        """Note that a row has been filled."""
+        self.inverse[slot] = self.inverse[:, slot] = 0
+        self.inverse[slot, slot] = 1
         self._unmeasured = slot
+
+    def newest(self, slot: int) -> Vector:
+        """Return the row that was stored last, in the working precision."""
+        return self.rows[slot] if self._wide_newest is None else self._wide_newest
 
     def orthogonalize(self, w: Vector, size: int) -> tuple[Array, float]:
         """Take from w its part in the first `size` rows. Return the coefficients and ‖w‖."""
         backend, V, newest = self._backend, self.rows[:size], self._unmeasured
         if size == 0:
             return np.empty(0, backend.wide), backend.norm(w)
-        inverse = self._inverse[:size, :size]
+        inverse = self.inverse[:size, :size]
         if newest is None or size == 1:
             products = backend.dots(V, w)
         else:
-            products, overlaps = backend.dots_pair(V, w, V[newest])
+            products, overlaps = backend.dots_pair(V, w, self.newest(newest))
             inverse[newest] = -overlaps.conj().dot(inverse)
             inverse[newest, newest] = 1
         self._unmeasured = None

@@ -97,7 +97,8 @@ def shortened(X: Array, H: Array) -> Array:
             Y -= np.outer(multiples[:, j], R[:, j])
         if not np.isfinite(multiples).all():
             return X
-        nearer = X - (exact_product(np.frompyfunc(int, 1, 1)(multiples), H) << shift)
+        whole = np.asarray(np.frompyfunc(int, 1, 1)(multiples))
+        nearer = X - (exact_product(whole, H) << shift)
         if (left := bits(nearer)) > length + 1:
             return X
         if left >= length - 8 or (shift == 0 and length < size + 35):

@@ -20,6 +20,7 @@ class DistributedBackend(Backend):
         self.world, self.local = world, select_backend(dtype, (length, length), entries)
         self.local.limit_threads(world.threads)
         self._deferred = False
+        self.threaded = all(world.each(self.local.threaded))
 
     def total(self, value: Scalar) -> Scalar:
         """Add a local part of an inner product over the ranks."""
@@ -44,6 +45,9 @@ class DistributedBackend(Backend):
 
     def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
         self.local.scale(a, x, out)
+
+    def scale_narrow(self, a: Scalar, x: Vector, narrow: Vector, out: Vector) -> None:
+        self.local.scale_narrow(a, x, narrow, out)
 
     def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
         self.local.axpy(a, x, y)

@@ -42,4 +42,6 @@ class Iteration:
 
     @unit("times the formula")
     def track_memory(self, method, coefficients):
-        return peak_bytes(lambda: self.solve(absiter, method)) / (VECTORS[method] * self.b.nbytes)
+        copy = 0 if coefficients == "constant" else self.A.data.nbytes
+        formula = VECTORS[method] * self.b.nbytes + copy
+        return peak_bytes(lambda: self.solve(absiter, method)) / formula

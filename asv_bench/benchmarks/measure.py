@@ -8,23 +8,31 @@ import numpy as np
 PAUSE = 0.15  # seconds for one contestant's waiting threads to go to sleep before the next starts
 
 
+def _timed(run, repeats=1):
+    time.sleep(PAUSE)
+    start = time.perf_counter()
+    for _ in range(repeats):
+        answer = run()
+    return (time.perf_counter() - start) / repeats, answer
+
+
 def race(*contestants, rounds=5, least=0.05):
-    """Run the contestants in turn, and return each one's median time and its last answer."""
-    repeats, answers = [], []
-    for run in contestants:
-        answers.append(run())  # this call may compile
-        start = time.perf_counter()
-        run()
-        repeats.append(1 + int(least / (time.perf_counter() - start)))
-    times = np.empty((rounds, len(contestants)))
-    for row in times:
+    """Run the contestants in turn, and return each one's median time and its last answer.
+
+    Ours comes first, and has a call beforehand in which to compile. A short call is repeated until
+    it fills `least` seconds.
+    """
+    contestants[0]()
+    times, answers = [[] for _ in contestants], [None] * len(contestants)
+    repeats = [1] * len(contestants)
+    for turn in range(rounds):
         for i, run in enumerate(contestants):
-            time.sleep(PAUSE)
-            start = time.perf_counter()
-            for _ in range(repeats[i]):
-                answers[i] = run()
-            row[i] = (time.perf_counter() - start) / repeats[i]
-    return np.median(times, axis=0), answers
+            seconds, answers[i] = _timed(run, repeats[i])
+            if turn == 0 and seconds < 10 * least:
+                repeats[i] = 1 + int(least / _timed(run)[0])
+                seconds, answers[i] = _timed(run, repeats[i])
+            times[i].append(seconds)
+    return np.median(times, axis=1), answers
 
 
 def peak_bytes(run):

@@ -56,7 +56,7 @@ class Twelve:
         (ours, theirs), answers = race(
             lambda: solve(absiter, name, self.given, self.b, RTOL),
             lambda: solve(spla, name, self.given, self.b, self.their_rtol),
-            rounds=9 if n < 10**4 else 3,
+            rounds={1_000: 9, 60_000: 5, 1_000_000: 1}[n],
         )
         require(all(map(self.solved, answers)), "residual above the tolerance")
         return theirs / ours

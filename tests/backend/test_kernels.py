@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import absiter
-from absiter._backend import Backend, sparse_kernels
+from absiter._backend import Backend, diagonal_kernels, sliced_kernels, sparse_kernels
 from absiter._backend.compiled import CompiledBackend
 from absiter._backend.sweeps.tiered import Tiered
 
@@ -67,7 +67,7 @@ def check_product(kind, A, dtype):
     backend, close = kind(np.dtype(dtype)), tolerance(dtype)
     product = backend.sparse_product(A)
     x, b = normal(0, A.shape[1], dtype), normal(1, A.shape[0], dtype)
-    for _ in range(6):  # the storage changes after the first few
+    for _ in range(19):  # the storage changes on the way
         y = np.full_like(b, np.nan)
         dot = product.apply_dot(x, y, A @ x)
         assert_close(y, A @ x, close)
@@ -109,3 +109,24 @@ def test_sweeps_are_the_same_interpreted_and_compiled(method, dtype, m, keep, mo
     compiled = solve()
     monkeypatch.setattr(Tiered, "__call__", lambda self, work, *args: self.function(*args))
     np.testing.assert_array_equal(solve(), compiled)
+
+
+@given(
+    offsets=st.sets(st.integers(1, 700), min_size=1, max_size=6),
+    n=st.integers(4000, 7000),
+    symmetric=st.booleans(),
+    stray=st.booleans(),
+)
+def test_storage_by_diagonals_or_in_slices(offsets, n, symmetric, stray):
+    A = sp.diags_array([normal(k, n - k) for k in offsets], offsets=list(offsets), format="csr")
+    A = A + (1 if symmetric else 2) * A.T + sp.eye_array(n)
+    A = A + sp.coo_array(([float(stray)], ([n - 1], [0])), (n, n))
+    kernels = sliced_kernels if stray else diagonal_kernels
+    assert check_product(CompiledBackend, A, float)._kernel is kernels.product
+
+
+@given(shape=st.tuples(st.integers(1, 5000), st.integers(1, 300)), seed=st.integers(0, 99))
+def test_any_pattern_in_any_storage(shape, seed):
+    check_product(
+        CompiledBackend, sp.random_array(shape, density=0.03, rng=seed, format="csr"), float
+    )

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -106,3 +107,12 @@ def test_one_failed_column_fails_the_whole():
     ]
     assert (result.status, result.info) == (Status.ITERATION_LIMIT, 2)
     assert "Column 1" in result.message
+
+
+def test_a_stored_result_opens():
+    """The file holds a pickled failure with two columns, as the first release wrote it."""
+    result = pickle.loads(Path(__file__).with_name("result.pickle").read_bytes())
+    assert (result.status, result.info, result.method) == (Status.ITERATION_LIMIT, 1, "cg")
+    assert_close(result.columns[1].x, [0.4, 0.4])
+    assert result.attempts[0].label == "cg(2)"
+    assert "iteration limit" in repr(result)

@@ -101,3 +101,51 @@ def test_minres_and_lsqr_are_members():
     A, b = general(0, (40, 25), complex), normal(1, 40)
     expected = iterates(absiter.absm, A, b, 8, m=2, direction="adjoint", scaling="residual")
     assert_close(iterates(absiter.solve, A, b, 8, method="lsqr"), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float, complex])
+@pytest.mark.parametrize("method", ["cg", "gmres"])
+@pytest.mark.parametrize("regular", [False, True])
+def test_the_compiled_loops_follow_the_recurrences(method, dtype, regular, monkeypatch):
+    A = absiter.gallery.convection_diffusion((41, 41), 0.2 * (method == "gmres"), dtype=dtype)
+    if not regular:
+        order = np.random.default_rng(0).permutation(1681)
+        A = A[order][:, order]
+    b, seen = normal(1, 1681, dtype), []
+    fast = absiter.solve(A, b, method=method)
+    watched = absiter.solve(A, b, method=method, callback=seen.append)
+    np.testing.assert_array_equal(watched.x, fast.x)
+    cut = absiter.solve(A, b, method=method, maxiter=47)
+    np.testing.assert_array_equal(cut.x, seen[46])
+    monkeypatch.setattr("absiter._iterative.small._SIZES", ())
+    plain = absiter.solve(A, b, method=method)
+    assert fast.converged
+    assert abs(fast.iterations - plain.iterations) <= 0.02 * plain.iterations
+    assert fast.matvecs - fast.iterations == plain.matvecs - plain.iterations
+    np.testing.assert_allclose(
+        fast.residuals[:50], plain.residuals[:50], rtol=np.finfo(dtype).eps ** 0.4
+    )
+
+
+@pytest.mark.parametrize("method", ["cg", "gmres"])
+def test_the_compiled_loops_hand_hard_steps_back(method):
+    for values in [1.0, 2, 3], [1.0, -2, 3], [1e-200, 2e-200]:
+        diagonal = np.resize(values, 1800)
+        result = absiter.solve(sp.diags_array(diagonal), np.ones(1800), method=method, rtol=1e-13)
+        assert result.iterations <= len(values) + 1
+        assert_close(result.x, 1 / diagonal)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("method", ["gmres", "fgmres"])
+@pytest.mark.parametrize("graded", [False, True])
+def test_a_single_precision_basis_costs_no_accuracy(method, dtype, graded, monkeypatch):
+    A = absiter.gallery.convection_diffusion((22, 22, 22), 0.1)
+    A = A @ sp.diags_array(np.logspace(0, graded, 22**3))
+    b, options = A @ normal(0, 22**3, dtype), {"method": method, "m": 15, "rtol": 1e-13}
+    double = absiter.solve(A, b, **options)
+    monkeypatch.setattr("absiter._iterative.gmres._NARROW_FROM", 0)
+    mixed = absiter.solve(A, b, **options)
+    assert relative_residual(A, b, mixed.x) <= 1e-13
+    assert abs(mixed.iterations - double.iterations) <= 0.05 * double.iterations
+    assert not np.array_equal(mixed.residuals[:40], double.residuals[:40])

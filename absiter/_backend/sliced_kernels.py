@@ -1,0 +1,57 @@
+"""Products with an irregular matrix held in slices of four rows of like length (sliced ELLPACK).
+
+A slice holds its rows' entries in turn, padded with zeros. That gives four independent sums, and a
+loop whose length the processor can predict. `rows[4s:4s+4]` are the rows of slice s.
+"""
+
+import numpy as np
+
+from .._types import Array, Scalar, Vector
+from .csr import CSR
+from .jit import ordered_kernel
+from .sparse_kernels import partial_dot
+from .team import FORWARD, Seat, blocks
+
+_ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(1, 5))
+
+
+@ordered_kernel
+def pack(seat: Seat, A: CSR, slices: CSR, rows: Array) -> None:
+    """Fill the slices, whose starts are given."""
+    (indptr, indices, data), (starts, columns, values) = A, slices
+    for _, start, stop in blocks(seat, FORWARD):
+        for place in range(start, (stop + _THREE) // _FOUR * _FOUR):
+            s, entry, end = (
+                place // _FOUR,
+                np.uint64(indptr[rows[place]]),
+                indptr[rows[place] + _ONE],
+            )
+            for k in range(starts[s] + place % _FOUR, starts[s + _ONE], _FOUR):
+                if entry < end:
+                    columns[k], values[k] = indices[entry], data[entry]
+                    entry += _ONE
+                else:
+                    columns[k], values[k] = indices[end - _ONE] if end else 0, 0
+
+
+@ordered_kernel
+def product(
+    seat: Seat, sums: Array, zero: Scalar, slices: CSR, rows: Array, x: Vector, y: Vector, w: Vector
+) -> None:
+    """Set y = A x, and sum wᴴy unless w is empty."""
+    starts, columns, values = slices
+    for block, start, stop in blocks(seat, FORWARD):
+        for s in range(start // _FOUR, (stop + _THREE) // _FOUR):
+            y0 = y1 = y2 = y3 = zero
+            k, end = starts[s], starts[s + _ONE]
+            while k < end:
+                y0 += values[k] * x[columns[k]]
+                y1 += values[k + _ONE] * x[columns[k + _ONE]]
+                y2 += values[k + _TWO] * x[columns[k + _TWO]]
+                y3 += values[k + _THREE] * x[columns[k + _THREE]]
+                k += _FOUR
+            place = _FOUR * s
+            y[rows[place]], y[rows[place + _ONE]] = y0, y1
+            y[rows[place + _TWO]], y[rows[place + _THREE]] = y2, y3
+        if len(w):
+            sums[block] = partial_dot(start, stop, zero, w, y)
