@@ -1,23 +1,33 @@
 """Linear solvers of the ABS class: fast, checked against the true residual, and able to explain."""
 
 import importlib
-from types import ModuleType
-from typing import TYPE_CHECKING
-
-from . import linalg
-from ._absm import absm
-from ._iterative.parameters import Direction
-from ._krylov_functions import craig, fgmres, orthodir, orthomin
-from ._result import Attempt, IterationState, Result, Status
-from ._row_source import RowSource
-from ._solve import solve
-from ._solver import Solver
-from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
-from .linalg import bicg, bicgstab, cg, cgs, gcrotmk, gmres, lgmres, lsmr, lsqr, minres, qmr, tfqmr
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import direct, gallery, integer, kkt, matrix_equations, plot, precond
+    from . import direct, gallery, integer, kkt, linalg, matrix_equations, plot, precond
     from . import mpi as mpi
+    from ._absm import absm
+    from ._iterative.parameters import Direction
+    from ._krylov_functions import craig, fgmres, orthodir, orthomin
+    from ._result import Attempt, IterationState, Result, Status
+    from ._row_source import RowSource
+    from ._solve import solve
+    from ._solver import Solver
+    from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
+    from .linalg import (
+        bicg,
+        bicgstab,
+        cg,
+        cgs,
+        gcrotmk,
+        gmres,
+        lgmres,
+        lsmr,
+        lsqr,
+        minres,
+        qmr,
+        tfqmr,
+    )
 
 __version__ = "0.1.0"
 
@@ -60,12 +70,29 @@ __all__ = [
     "tfqmr",
 ]
 
+# Each name is imported on first use, so a program pays only for the parts that it calls.
+_MODULES = {
+    "_absm": "absm",
+    "_iterative.parameters": "Direction",
+    "_krylov_functions": "craig fgmres orthodir orthomin",
+    "_result": "Attempt IterationState Result Status",
+    "_row_source": "RowSource",
+    "_solve": "solve",
+    "_solver": "Solver",
+    "_sweep_functions": "de_la_garza gauss_seidel kaczmarz",
+    "linalg": "bicg bicgstab cg cgs gcrotmk gmres lgmres lsmr lsqr minres qmr tfqmr",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
-def __getattr__(name: str) -> ModuleType:
-    """Import a subpackage when it is first used."""
-    if name in __all__ or name == "mpi":  # not in __all__: importing it starts MPI
-        return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if not TYPE_CHECKING:  # which would take any misspelt name for valid
+
+    def __getattr__(name: str) -> Any:
+        if name in _HOMES:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+            return globals()[name]
+        if name in __all__ or name == "mpi":  # not in __all__, because importing it starts MPI
+            return importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """Print the side-by-side table and the kernels' shares of the bandwidth, and draw the former."""
 
 import argparse
+import re
 
 import numpy as np
 from benchmarks.kernels import Kernels
@@ -29,11 +30,11 @@ def draw(ratios, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", help="a file for the picture")
-    parser.add_argument("--only", default="", help="a part of the names of the cases to run")
+    parser.add_argument("--only", default="", help="a pattern for the names of the cases to run")
     arguments, ratios = parser.parse_args(), {}
     print(f"| case | n | {' | '.join(PEERS)} |\n|---|---|---|---|---|")
     for name, case in CASES.items():
-        if arguments.only in name:
+        if re.search(arguments.only, name):
             peers = Peers()
             peers.setup(name)
             ratios[name] = [getattr(peers, f"track_{peer.lower()}")(name) for peer in PEERS]

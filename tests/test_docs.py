@@ -9,7 +9,10 @@ ROOT = Path(__file__).parents[1]
 SNIPPETS = {
     page.name: snippets
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if (snippets := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+    if page.name != "mpi.md"  # it runs under mpiexec, in mpi/
+    and (
+        snippets := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    )
 }
 
 

@@ -43,3 +43,16 @@ def test_numba_can_be_switched_off(run_python):
         print(absiter.cg(absiter.gallery.poisson((110, 110)), np.ones(12100)).converged)
     """
     assert run_python(program, os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "True"
+
+
+def test_every_public_name_imports_by_itself(run_python):
+    program = """
+        import importlib, sys
+        import absiter
+        for name in absiter.__all__:
+            for module in [each for each in sys.modules if each.startswith("absiter")]:
+                del sys.modules[module]
+            assert getattr(importlib.import_module("absiter"), name).__doc__, name
+        print(len(absiter.__all__))
+    """
+    assert run_python(program) == str(len(absiter.__all__))

@@ -6,6 +6,7 @@ another aborts under concurrent callers. Sums are kept block by block, so a resu
 on who took which block, nor on the number of threads.
 """
 
+import atexit
 import os
 import threading
 import time
@@ -123,6 +124,12 @@ class _Team:
         finally:
             self._busy.release()
 
+    def rest(self) -> None:
+        """Call the helpers out of their wait, so that none is in compiled code at exit."""
+        if self._inboxes:
+            self._bell[0] += 1
+            time.sleep(0.002)
+
     def _hire(self, members: int) -> int:
         """Start the helpers that are missing, and return how many members there are."""
         while len(self._inboxes) < members - 1:
@@ -144,5 +151,6 @@ def _help(inbox: SimpleQueue[tuple[Kernel, tuple[Any, ...]]]) -> None:
 
 
 team = _Team()
+atexit.register(team.rest)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=team.disband)

@@ -58,6 +58,7 @@ class FunctionOperator(Operator):
         declared_complex = functions.dtype is not None and functions.dtype.kind == "c"
         self._real = backend.dtype.kind == "f"
         self._takes_vectors_whole: bool | None = True if self._real or declared_complex else None
+        self._has_block: dict[bool, bool] = {}
         self._block_is_sound: dict[bool, bool] = {}
         super().__init__(name, functions.shape, backend)
 
@@ -92,12 +93,14 @@ class FunctionOperator(Operator):
         That stand-in hands matvec columns of shape (n, 1) and does not copy what comes back. Many
         functions get that wrong, some by broadcasting to n × n.
         """
-        block = self._functions.rmatmat if adjoint else self._functions.matmat
-        if block is not None:
-            with contextlib.suppress(Exception):
-                block(np.empty((self.shape[not adjoint], 0), self.backend.dtype))
-                return True
-        return False
+        if adjoint not in self._has_block:
+            block = self._functions.rmatmat if adjoint else self._functions.matmat
+            self._has_block[adjoint] = False
+            if block is not None:
+                with contextlib.suppress(Exception):
+                    block(np.empty((self.shape[not adjoint], 0), self.backend.dtype))
+                    self._has_block[adjoint] = True
+        return self._has_block[adjoint]
 
     def _multiply_block(self, X: Array, adjoint: bool) -> Array:
         block = self._functions.rmatmat if adjoint else self._functions.matmat

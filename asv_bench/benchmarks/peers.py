@@ -69,11 +69,17 @@ class Contest:
         with warnings.catch_warnings(action="ignore"):
             return solver(self.given, self.b, tol=1e-300, **self.limits(), **options)[0]
 
+    def error(self, x):
+        """Return what the method minimises, which unlike CG's residual falls steadily."""
+        if self.case.method == "cg":
+            return float(x @ (self.A @ x) / 2 - x @ self.b)
+        return residual(self.A, self.b, x)
+
     def check(self, ours, theirs):
-        """The peer must have reached our residual, or we a better one."""
-        mine = residual(self.A, self.b, ours.x)
+        """We must have taken all the steps, and have come as far as the peer."""
+        mine = self.error(ours.x)
         require(ours.iterations == self.steps, ours.message)
-        require(mine <= 1.1 * theirs or mine < 1e-9, f"residual {mine}, the peer's {theirs}")
+        require(mine <= theirs + 0.02 * abs(theirs), f"error {mine}, the peer's {theirs}")
 
     def speedup(self, peer):
         """Return our seconds, and the peer's over ours."""
@@ -81,7 +87,7 @@ class Contest:
             raise NotImplementedError("the peer has no ILU(0)")
         rounds = 9 if self.case.n < 10**5 else 2 if peer == "scipy" else 1
         (ours, theirs), (result, x) = race(self.ours, getattr(self, peer), rounds=rounds)
-        self.check(result, residual(self.A, self.b, x))
+        self.check(result, self.error(x))
         return ours, theirs / ours
 
     def against_petsc(self):

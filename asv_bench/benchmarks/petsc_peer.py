@@ -33,9 +33,9 @@ def main(folder, method, preconditioner, steps):
         solver.setTolerances(rtol=0, atol=0, max_it=int(steps))
         solver.solve(b, x)
         times.append(time.perf_counter() - start)
-    residual = (b - A * x).norm() / b.norm()
+    error = x.dot(A * x) / 2 - x.dot(b) if method == "cg" else (b - A * x).norm() / b.norm()
     if comm.rank == 0:
-        print(json.dumps([float(np.quantile(times, 0.5, method="lower")), residual]))
+        print(json.dumps([float(np.quantile(times, 0.5, method="lower")), error]))
 
 
 if __name__ == "__main__":

@@ -20,8 +20,11 @@ def seconds(statement, setup="", env=None):
 
 @unit("times scipy.sparse.linalg's")
 def track_import():
-    modules = "absiter", "scipy.sparse.linalg"
-    times = [[seconds(f"import {module}") for module in modules] for _ in range(11)]
+    """`import absiter` alone loads nothing, so this takes `solve` and the twelve from it."""
+    statements = "from absiter import solve, cg", "import scipy.sparse.linalg"
+    with tempfile.TemporaryDirectory() as folder:  # with bytecode, as an installed package has it
+        env = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        times = [[seconds(each, env=env) for each in statements] for _ in range(12)][1:]
     ours, theirs = np.median(times, axis=0)
     return ours / theirs
 

@@ -1,6 +1,7 @@
 """Runs on_ranks.py, the docstrings and the example under mpiexec."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -47,3 +48,9 @@ def test_docstrings():
 
 def test_example():
     assert "converged" in mpiexec(2, HERE.parents[1] / "examples" / "mpi_poisson.py", "--side", 30)
+
+
+def test_the_manuals_snippet():
+    page = (HERE.parents[1] / "docs" / "mpi.md").read_text(encoding="utf-8")
+    (snippet,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert mpiexec(2, "-c", f"{snippet}print('ran')").count("ran") == 2
