@@ -26,7 +26,8 @@ def stencils(A: Sparse, block: int) -> tuple[Any, ...] | None:
     _run(sparse_kernels.mark_repeats, A, block, csr_arrays(A), repeats)
     if (rows - np.count_nonzero(repeats)) * _SHORTEST_MEAN_RUN > rows:
         return None
-    heads = np.flatnonzero(~repeats)
+    heads = np.flatnonzero(np.logical_not(repeats, out=repeats))
+    del repeats
     first_run = np.searchsorted(heads, block * np.arange(-(-rows // block) + 1))
     bounds = np.append(heads, rows).astype(np.uint64)
     return csr_arrays(A[heads]), (bounds, first_run.astype(np.uint64))
@@ -37,7 +38,8 @@ def diagonals(A: Sparse, block: int) -> tuple[Any, ...] | None:
     n = A.shape[0]
     if n != A.shape[1]:
         return None
-    sample = n * np.arange(1, 48, dtype=np.int64) * 6181 // 10_000 % n  # spread by the golden ratio
+    # Steps of the golden ratio keep in step with no grid, whose edges lack some diagonals.
+    sample = (np.arange(1, 48) * (5**0.5 - 1) / 2 % 1 * n).astype(np.int64)
     lengths = np.minimum(A.indptr[sample + 1] - A.indptr[sample], _MOST_DIAGONALS + 1)
     places = np.repeat(A.indptr[sample] - lengths.cumsum() + lengths, lengths) + np.arange(
         lengths.sum()

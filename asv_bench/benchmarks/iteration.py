@@ -42,6 +42,6 @@ class Iteration:
 
     @unit("times the formula")
     def track_memory(self, method, coefficients):
-        copy = 0 if coefficients == "constant" else self.A.data.nbytes
+        copy = 40 / GRID[0] * self.b.nbytes if coefficients == "constant" else self.A.data.nbytes
         formula = VECTORS[method] * self.b.nbytes + copy
         return peak_bytes(lambda: self.solve(absiter, method)) / formula

@@ -20,7 +20,7 @@ def run(ranks, method, side=100):
     limit = {"cg": "300", "gmres": "90"}[method]
     arguments = "--method", method, "--maxiter", limit, "--side", str(side)
     env = os.environ | {"ABSITER_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = MPIEXEC, "-n", str(ranks), sys.executable, EXAMPLE, *arguments
+    command = MPIEXEC, "--bind-to", "core", "-n", str(ranks), sys.executable, EXAMPLE, *arguments
     output = subprocess.check_output(command, env=env, text=True, timeout=300)
     found = re.search(r"residual_norm: (\S+)[\s\S]*ranks: (\S+) s, .* set (\d+)", output)
     return float(found[2]), int(found[3]), float(found[1])

@@ -130,3 +130,9 @@ def test_any_pattern_in_any_storage(shape, seed):
     check_product(
         CompiledBackend, sp.random_array(shape, density=0.03, rng=seed, format="csr"), float
     )
+
+
+@pytest.mark.parametrize("grid", [(100, 100), (20, 50, 100), (32, 32, 32)])
+def test_a_grid_of_any_size_is_held_by_diagonals(grid):
+    A = absiter.gallery.diffusion(np.random.default_rng(0).uniform(1, 2, grid))
+    assert check_product(CompiledBackend, A, float)._kernel is diagonal_kernels.product
