@@ -85,6 +85,15 @@ class _Process:
         Q = self.Q[: self.rank]
         subtract_product(S, product(S, Q, adjoint_b=True), Q)
 
+    def _orthogonal(self, S: Array) -> bool:
+        """Tell, from a few random sums of the remainders, that H would change none of them."""
+        if len(S) < 8 * _SKETCH or (norms := row_norms(S)).min() < self._eps:
+            return False
+        mix = np.random.default_rng(0).choice([-1.0, 1.0], (_SKETCH, len(S))) / norms
+        G = product(mix.astype(S.dtype), S)
+        left = row_squares(product(G, self.Q[: self.rank], adjoint_b=True)).mean() / len(S)
+        return bool(left <= min((32 * self._eps) ** 2, self._negligible / 1e4))
+
     def _note(self, rows: Array, squares: Array | float) -> None:
         self._squares[rows] = self._measured[rows] = squares
         self.live = self.live[self._measured[self.live] > self._negligible]
@@ -93,7 +102,7 @@ class _Process:
         """Make search vectors of the largest remainders, and return how many."""
         rows = self.live[np.sort(np.argsort(-self._squares[self.live], kind="stable")[:size])]
         S = self._remainders(rows)
-        if reproject:
+        if reproject and not self._orthogonal(S):
             self._project(S)
         self._note(rows, row_squares(S))
         taken, new = _search_vectors(S, self._negligible, self.most - self.rank, reproject)
