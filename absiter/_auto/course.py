@@ -20,12 +20,8 @@ from .watch import Watch
 _FINAL = (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
 _PRODUCTS = {"bicgstab": 2, "lsmr": 2}
 _VECTORS = {"bicgstab": 16, "lsmr": 16, "minres": 14, "cg": 7}
-_REACH = {
-    "ilu0": 4,
-    "ilut": math.inf,
-    "amg": math.inf,
-    "lu": math.inf,
-}  # in edges of the graph, by one product
+# In edges of the graph, by one product.
+_REACH = {"ilu0": 4, "ilut": math.inf, "amg": math.inf, "lu": math.inf}
 _PASSES_OF_M = {"ilu0": 2.5, "amg": 6, "ilut": 12, "full ilut": 50}
 
 
@@ -61,6 +57,7 @@ class Course:
         """Set the present plan's method up on a system that has its preconditioner."""
         assert self.plan is not None
         method = build_method(self.plan.method, system, self.plan.options)
+        method.bursts = False
         if self.plan.least_squares and not method.least_squares:
             # It has no estimate of Aᴴr, so the driver should look as soon as r levels off.
             method.least_squares, method.span = True, 1
@@ -106,11 +103,22 @@ class Course:
                     return
                 if status is Status.NON_FINITE and plan.preconditioner is None:
                     break  # the user's own operators are at fault
-            plans = [each for each in self._after(plan) if each.setup < driver.time_left()]
-            if driver.at_rounding_level():  # a stronger plan gains a digit at most
-                plans = [each for each in plans if each.complete and each.cost(1) < CHEAP]
-            plan = next_plan(plans, solves, dense)
+            plan = self._choose(self._after(plan), driver, solves, dense)
         self.plan = self.method = self._source = None
+
+    def _choose(
+        self, plans: list[Plan], driver: Driver, solves: int, dense: float | None
+    ) -> Plan | None:
+        plans = [each for each in plans if each.setup < driver.time_left()]
+        if driver.at_rounding_level():  # a stronger plan gains a digit at most
+            plans = [each for each in plans if each.complete and each.cost(1) < CHEAP]
+        plan = next_plan(plans, solves, dense)
+        # Next to incomplete factors, it costs little to learn whether complete ones are as cheap.
+        if plan is not None and plan.preconditioner == "ilut" and self.survey.count_fill():
+            k = self._later.index(plan)
+            self._later[k:] = later_plans(self.survey, self._m, self._free)[k:]
+            return self._choose(self._later[k:], driver, solves, dense)
+        return plan
 
     def _set_up(self, plan: Plan, driver: Driver) -> bool:
         try:

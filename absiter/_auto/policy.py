@@ -68,7 +68,7 @@ def _stronger_preconditioners(survey: Survey) -> Iterator[Plan]:
         yield Plan("gmres", "ilut", {"m": 50}, linear(3e-6), 20 * step(50, 1, 12), steps=500)
         if fits:
             yield Plan("gmres", "lu", {"m": 10}, survey.lu, complete=True, **direct)
-        else:  # the estimate of the fill is pessimistic, and these factors cannot outgrow memory
+        else:  # these factors cannot outgrow the memory
             yield Plan(
                 "gmres", "full ilut", {"m": 50}, linear(3e-5), 20 * step(50, 1, 50), steps=500
             )

@@ -33,6 +33,7 @@ class Survey:
         matrix = system.A.matrix
         self.entries = _OPERATOR_ROW * self.size if matrix is None else matrix.size
         self._width = 3 if system.backend.dtype.kind == "c" else 1
+        self._counted = False
 
     @cached_property
     def sparse(self) -> Sparse | None:
@@ -121,11 +122,31 @@ class Survey:
         return 0 if self.sparse is None else self._levels[0]
 
     @cached_property
-    def fill(self) -> float:
-        """The likely entries of complete LU factors. A largest level stands for a separator."""
+    def _factors(self) -> tuple[float, float]:
+        """The likely entries and operations of complete LU. A largest level is the separator."""
         separator, n = self._levels[1], self.size if self.square else self.rows + self.columns
         local = 7 * math.log2(separator + 1) * math.sqrt(self.nonzeros / n / 5)
-        return min(self.nonzeros + n * min(2 * separator, local) + 15 * separator**2, n * n)
+        fill = self.nonzeros + n * min(2 * separator, local) + 15 * separator**2
+        return min(fill, n * n), 15.0 * separator**3
+
+    def count_fill(self) -> bool:
+        """Count the fill of a square A, once, and tell whether that has lowered the estimate.
+
+        The levels suit meshes, but overrate the fill of a circuit a thousandfold.
+        """
+        if self._counted:
+            return False
+        from ..precond._fill import count_fill
+
+        self._counted, (fill, operations) = True, self._factors
+        counted = count_fill(self.sparse, min(fill, self.room_for_factors))
+        self._factors = min(fill, counted[0]), min(operations, counted[1])
+        return counted[0] < fill
+
+    @property
+    def fill(self) -> float:
+        """The entries of complete LU factors."""
+        return self._factors[0]
 
     @property
     def nonzeros(self) -> int:
@@ -153,9 +174,8 @@ class Survey:
     @property
     def lu(self) -> float:
         """The cost of a complete sparse factorisation."""
-        return self.per_entry(1e-7) + self._width * (
-            8e-8 * self.fill + 1.5e-9 * self._levels[1] ** 3
-        )
+        fill, operations = self._factors
+        return self.per_entry(1e-7) + self._width * (8e-8 * fill + 1e-10 * operations)
 
     @property
     def dense(self) -> float:

@@ -1,0 +1,47 @@
+"""The size of complete LU factors, found from the pattern at a small share of their cost."""
+
+import math
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import spilu
+
+from .._backend.sweeps import elimination
+from .._types import Array, Sparse
+from ._entries import scaled
+from ._structure import equilibrate, has_strong_diagonal, large_diagonal
+
+
+def count_fill(A: Sparse, most: float) -> tuple[float, float]:
+    """Return the entries and the operations of `exact_lu`, or infinities beyond `most` entries.
+
+    Where the pivots stay on the diagonal, the factors lie within Cholesky's for A + Aᵀ. Otherwise
+    they lie within those for AᵀA, whichever rows are exchanged.
+    """
+    B, n = scaled(A, *equilibrate(A)), A.shape[0]
+    if has_strong_diagonal(B):
+        place = _places(B, "MMD_AT_PLUS_A")
+        i, j = (place[index] for index in B.tocoo().coords)
+    elif (order := large_diagonal(B)) is not None:
+        B = B[order]
+        i = _places(B, "COLAMD")[B.indices]
+        # A row's columns form a clique in AᵀA, which eliminating the first of them would create.
+        j = np.repeat(np.minimum.reduceat(i, B.indptr[:-1]), np.diff(B.indptr))
+    else:
+        return math.inf, math.inf
+    edges = np.ones(len(i), bool), (np.maximum(i, j), np.minimum(i, j))
+    lower, counts = scipy.sparse.csr_array(edges, (n, n)), np.ones(n)
+    arguments = lower.indptr, lower.indices, float(most) / 2, np.full((2, n), -1), counts
+    if not elimination.count_columns(10 * A.nnz, *arguments):
+        return math.inf, math.inf
+    return 2 * float(counts.sum()), 2 * float(np.square(counts).sum())
+
+
+def _places(A: Sparse, ordering: str) -> Array:
+    """Return each column's place in SuperLU's order, from factors that drop every entry."""
+    pattern = scipy.sparse.csr_array((np.ones(A.nnz), A.indices, A.indptr), A.shape)
+    dominant = pattern + 1e12 * scipy.sparse.eye_array(A.shape[0])
+    options = {"SymmetricMode": True}
+    return spilu(
+        dominant.tocsc(), 0.5, 1, permc_spec=ordering, diag_pivot_thresh=0, options=options
+    ).perm_c
