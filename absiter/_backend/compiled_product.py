@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Scalar, Sparse, Vector
-from . import diagonal_kernels, sliced_kernels, sparse_kernels, storage
+from . import diagonal_kernels, paired_kernels, sliced_kernels, sparse_kernels, storage
 from .csr import csr_arrays
 from .reference import Backend, Product
 from .team import BLOCK, PASSES, team
@@ -19,14 +19,14 @@ class CompiledProduct(Product):
     """Multiplication by a CSR matrix.
 
     Where rows repeat one stencil, as on a grid with constant coefficients, only the first row of
-    each run is read. Any other matrix that stays in use is copied, by diagonals or in slices.
+    each run is read. Any other matrix that stays in use is copied to a form of `storage`.
     """
 
     def __init__(self, backend: Backend, A: Sparse) -> None:
         self.backend = backend
         self._A, self._csr = A, csr_arrays(A)
         self._rows, self._work = A.shape[0], A.shape[0] + A.nnz
-        self._block = max(1, min(BLOCK, _ENTRIES_PER_BLOCK * self._rows // max(A.nnz, 1)))
+        self._block = max(4, min(BLOCK, _ENTRIES_PER_BLOCK * self._rows // max(A.nnz, 1)) // 4 * 4)
         self._blocks = -(-self._rows // self._block)
         self._zero, self._nothing = backend.dtype.type(0), np.empty(0, backend.dtype)
         self._kernel = sparse_kernels.product
@@ -67,6 +67,7 @@ class CompiledProduct(Product):
     def _copy(self) -> None:
         for form, kernels in (
             (storage.diagonals, diagonal_kernels),
+            (storage.pairs, paired_kernels),
             (storage.slices, sliced_kernels),
         ):
             if found := form(self._A, self._block):

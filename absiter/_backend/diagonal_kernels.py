@@ -49,18 +49,14 @@ def product(
             if k + 2 < len(offsets) and first + offsets[k] >= 0 and last + offsets[k + 2] <= len(x):
                 a0, a1 = values[origins[k] + first :], values[origins[k + 1] + first :]
                 x0, x1 = x[offsets[k] + first :], x[offsets[k + 1] + first :]
-                a2, x2, out = (
-                    values[origins[k + 2] + first :],
-                    x[offsets[k + 2] + first :],
-                    y[first:],
-                )
+                a2, x2 = values[origins[k + 2] + first :], x[offsets[k + 2] + first :]
+                out = y[first:]
                 for i in range(stop - start):
                     out[i] = out[i] + a0[i] * x0[i] + a1[i] * x1[i] + a2[i] * x2[i]
                 k += 3
                 continue
-            low = (
-                first if first > -offsets[k] else -offsets[k]
-            )  # the diagonal may end in this block
+            # The diagonal may end in this block.
+            low = first if first > -offsets[k] else -offsets[k]
             high = last if last < len(x) - offsets[k] else len(x) - offsets[k]
             a0, x0, out = values[origins[k] + low :], x[offsets[k] + low :], y[low:]
             for i in range(np.uint64(high - low if high > low else 0)):

@@ -16,16 +16,38 @@ _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(1, 5))
 
 
 @ordered_kernel
+def arrange(seat: Seat, indptr: Array, places: Array, rows: Array, sizes: Array) -> None:
+    """Sort each block's rows by length, and give slice s its size in `sizes[s + 1]`.
+
+    `places` has a row of zeros for each block. The last slice is filled up with its last row.
+    """
+    longest = np.uint64(places.shape[1] - 2)
+    for block, start, stop in blocks(seat, FORWARD):
+        place = places[block]
+        place[0] = start
+        for i in range(start, stop):
+            length = np.uint64(indptr[i + _ONE] - indptr[i])
+            place[(length if length < longest else longest) + _ONE] += _ONE
+        for length in range(longest):
+            place[length + _ONE] += place[length]
+        for i in range(start, stop):
+            length = np.uint64(indptr[i + _ONE] - indptr[i])
+            key = length if length < longest else longest
+            rows[place[key]], s = i, place[key] // _FOUR + _ONE
+            sizes[s] = _FOUR * length if _FOUR * length > sizes[s] else sizes[s]
+            place[key] += _ONE
+        for i in range(stop, (stop + _THREE) // _FOUR * _FOUR):
+            rows[i] = rows[stop - _ONE]
+
+
+@ordered_kernel
 def pack(seat: Seat, A: CSR, slices: CSR, rows: Array) -> None:
     """Fill the slices, whose starts are given."""
     (indptr, indices, data), (starts, columns, values) = A, slices
     for _, start, stop in blocks(seat, FORWARD):
         for place in range(start, (stop + _THREE) // _FOUR * _FOUR):
-            s, entry, end = (
-                place // _FOUR,
-                np.uint64(indptr[rows[place]]),
-                indptr[rows[place] + _ONE],
-            )
+            s, row = place // _FOUR, rows[place]
+            entry, end = np.uint64(indptr[row]), indptr[row + _ONE]
             for k in range(starts[s] + place % _FOUR, starts[s + _ONE], _FOUR):
                 if entry < end:
                     columns[k], values[k] = indices[entry], data[entry]

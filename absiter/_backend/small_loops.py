@@ -10,34 +10,43 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Scalar, Sparse, Vector
-from . import diagonal_kernels, sparse_kernels, storage, vector_kernels
+from . import diagonal_kernels, sliced_kernels, sparse_kernels, storage, vector_kernels
 from .csr import csr_arrays
 from .jit import ordered_kernel
 from .team import alone
 
-Matrix = tuple[Any, Any]  # in CSR form, and by diagonals if it has few
+# By diagonals, in slices or in CSR form. The other two are None, and their code is not compiled.
+Matrix = tuple[Any, Any, Any]
+Scratch = tuple[Array, ...]  # allocating in a kernel would add seconds to compiling it
 
 
-def prepare(A: Sparse) -> Matrix:
-    """Return the forms of a CSR matrix that the loops take."""
-    none = np.empty(0, np.int64)
-    (diagonals,) = storage.diagonals(A, A.shape[0]) or [(none, none, A.data[:0].copy())]
-    return csr_arrays(A), diagonals
+def prepare(A: Sparse) -> tuple[Matrix, Scratch]:
+    """Return the first two arguments of a loop."""
+    scratch = np.zeros(16, np.int64), np.zeros(1, A.dtype), np.zeros(1)
+    if diagonals := storage.diagonals(A, A.shape[0]):
+        return (diagonals[0], None, None), scratch
+    slices = storage.slices(A, A.shape[0] + -A.shape[0] % 4)
+    return (None, slices, None if slices else csr_arrays(A)), scratch
 
 
 @ordered_kernel
-def _multiply(board: Array, sums: Array, A: Matrix, x: Vector, y: Vector, w: Vector) -> Scalar:
-    seat, zero = alone(board, len(x)), x.dtype.type(0)
-    if len(A[1][0]):
-        diagonal_kernels.product(seat, sums, zero, A[1], x, y, w)
-    else:
-        sparse_kernels.product(seat, sums, zero, A[0], x, y, w)
+def _multiply(
+    diagonals: Any, slices: Any, csr: Any, scratch: Scratch, x: Vector, y: Vector, w: Vector
+) -> Scalar:
+    seat, sums, zero = alone(scratch[0], len(x)), scratch[1], x.dtype.type(0)
+    if diagonals is not None:
+        diagonal_kernels.product(seat, sums, zero, diagonals, x, y, w)
+    if slices is not None:
+        sliced_kernels.product(seat, sums, zero, slices[0], slices[1], x, y, w)
+    if csr is not None:
+        sparse_kernels.product(seat, sums, zero, csr, x, y, w)
     return sums[0]
 
 
 @ordered_kernel
 def cg(
     A: Matrix,
+    scratch: Scratch,
     rho: float,
     limits: tuple[float, float],
     p: Vector,
@@ -47,10 +56,10 @@ def cg(
     norms: Array,
 ) -> tuple[int, float]:
     """Take steps of positive curvature from ρ = ‖r‖² and the next direction p. Return ρ too."""
-    board, sums, squares = np.zeros(16, np.int64), np.zeros(1, x.dtype), np.zeros(1)
+    board, _, squares = scratch
     cast, zero = x.dtype.type, x.dtype.type(0).real
     for step in range(len(norms)):
-        curvature = _multiply(board, sums, A, p, q, p)
+        curvature = _multiply(A[0], A[1], A[2], scratch, p, q, p)
         if not 0 < curvature.real < np.inf:
             return step, rho
         vector_kernels.advance(
@@ -67,6 +76,7 @@ def cg(
 @ordered_kernel
 def gmres(
     A: Matrix,
+    scratch: Scratch,
     first: int,
     floor: float,
     eps: float,
@@ -75,13 +85,12 @@ def gmres(
     norms: Array,
 ) -> int:
     """Extend a cycle that has `first` columns, for as long as they are well independent."""
-    V, inverse, R, cosines, sines, rotated = state
-    board, sums, squares = np.zeros(16, np.int64), np.zeros(1, w.dtype), np.zeros(1)
-    pair, c = np.zeros((1, 2, len(V)), R.dtype), np.zeros(len(V), w.dtype)
+    V, inverse, R, cosines, sines, rotated, pair, c = state
+    board, _, squares = scratch
     cast, n = w.dtype.type, len(w)
     for step in range(len(norms)):
         k = first + step
-        _multiply(board, sums, A, V[k], w, w[:0])
+        _multiply(A[0], A[1], A[2], scratch, V[k], w, w[:0])
         vector_kernels.dots_pair(alone(board, n), pair, cast(0), V[: k + 1], w, V[k])
         for j in range(k):
             inverse[k, j] = 0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Sparse
-from . import diagonal_kernels, sliced_kernels, sparse_kernels
+from . import diagonal_kernels, paired_kernels, sliced_kernels, sparse_kernels
 from .csr import csr_arrays
 from .team import team
 
@@ -13,6 +13,10 @@ _SHORTEST_MEAN_RUN = 4  # rows; shorter runs are no faster than CSR
 _MOST_DIAGONALS = 48
 _MOST_PADDING = 1.5  # stored values for each entry
 _LONGEST_SLICED_ROW = 40  # in the mean; longer rows keep CSR's loop busy enough
+_LEAST_PAIRED = 0.5  # share of the entries
+_PAIRED_FROM = 1_000_000  # entries; a matrix that stays in the cache is faster in slices
+# Steps of the golden ratio keep in step with no grid, whose edges lack some diagonals.
+_SAMPLE = [k * (5**0.5 - 1) / 2 % 1 for k in range(1, 25)]
 
 
 def _run(kernel: Any, A: Sparse, block: int, *args: Any) -> None:
@@ -38,42 +42,66 @@ def diagonals(A: Sparse, block: int) -> tuple[Any, ...] | None:
     n = A.shape[0]
     if n != A.shape[1]:
         return None
-    # Steps of the golden ratio keep in step with no grid, whose edges lack some diagonals.
-    sample = (np.arange(1, 48) * (5**0.5 - 1) / 2 % 1 * n).astype(np.int64)
-    lengths = np.minimum(A.indptr[sample + 1] - A.indptr[sample], _MOST_DIAGONALS + 1)
-    places = np.repeat(A.indptr[sample] - lengths.cumsum() + lengths, lengths) + np.arange(
-        lengths.sum()
-    )
-    offsets = np.unique(A.indices[places] - np.repeat(sample, lengths))
-    if not 0 < len(offsets) <= min(_MOST_DIAGONALS, _MOST_PADDING * A.nnz / n):
+    found: set[int] = set()
+    for share in _SAMPLE:
+        i = int(share * n)
+        found.update([j - i for j in A.indices[A.indptr[i] : A.indptr[i + 1]].tolist()])
+        if len(found) > min(_MOST_DIAGONALS, _MOST_PADDING * A.nnz / n):
+            return None
+    if not found:
         return None
+    offsets = np.array(sorted(found), np.int64)
     D, strays = np.empty((len(offsets), n), A.dtype), np.zeros(-(-n // block), np.int64)
     _run(diagonal_kernels.spread, A, block, strays, csr_arrays(A), offsets, D)
     if strays.any():
         return None
-    origins, places = n * np.arange(len(offsets)), {offset: k for k, offset in enumerate(offsets)}
-    for k, offset in enumerate(offsets):
+    places = {offset: k for k, offset in enumerate(sorted(found))}
+    origins = n * np.arange(len(offsets))
+    for offset, k in places.items():
         mirror = places.get(-offset) if offset < 0 else None
-        if mirror is not None and np.array_equal(D[k, -offset:], D[mirror, :offset]):
-            origins[k] = origins[mirror] + offset
+        if mirror is not None and (D[k, -offset:] == D[mirror, :offset]).all():
+            origins[k] = n * mirror + offset
     return ((offsets, origins, D.ravel()),)
+
+
+def pairs(A: Sparse, block: int) -> tuple[Any, ...] | None:
+    """Return the diagonal, pairs and singles of a large Hermitian matrix, if most are pairs."""
+    n, count = A.shape[0], -(-A.shape[0] // block)
+    if n != A.shape[1] or n >= 2**32 or A.nnz < _PAIRED_FROM or not _looks_hermitian(A):
+        return None
+    starts = np.zeros((2, count + 1), np.uint64)
+    _run(paired_kernels.count, A, block, csr_arrays(A), starts)
+    if 2 * starts[0].sum() <= _LEAST_PAIRED * A.nnz:
+        return None
+    near, far = (
+        (first, *(np.empty(first[-1], kind) for kind in (np.uint16, column, A.dtype)))
+        for first, column in zip(starts.cumsum(axis=1), (np.uint16, np.uint32), strict=True)
+    )
+    flaws, diagonal, csr = np.zeros(count, np.int64), np.empty(n, A.dtype), csr_arrays(A)
+    _run(paired_kernels.pack, A, block, flaws, csr, np.empty_like(csr[0]), diagonal, near, far)
+    return None if flaws.any() else (diagonal, near, far)
+
+
+def _looks_hermitian(A: Sparse) -> bool:
+    """Compare the first entries of a few rows with their mirror images."""
+    for i in (int(share * A.shape[0]) for share in _SAMPLE):
+        if (k := A.indptr[i]) < A.indptr[i + 1]:
+            row = slice(A.indptr[A.indices[k]], A.indptr[A.indices[k] + 1])
+            if A.data[row][A.indices[row] == i].sum() != A.data[k].conjugate():
+                return False
+    return True
 
 
 def slices(A: Sparse, block: int) -> tuple[Any, ...] | None:
     """Return slices of four rows, sorted by length within each block."""
-    count, lengths = A.shape[0], np.diff(A.indptr)
-    if block % 4 or A.nnz > _LONGEST_SLICED_ROW * count or not A.nnz or max(A.shape) >= 2**32:
+    n, csr = A.shape[0], csr_arrays(A)
+    if block % 4 or not 0 < A.nnz <= _LONGEST_SLICED_ROW * n or max(A.shape) >= 2**32:
         return None
-    keys = np.full(-(-count // block) * block, 255, np.uint8)
-    keys[:count] = np.minimum(lengths, 254)
-    order = keys.reshape(-1, block).argsort(kind="stable") + np.arange(0, count, block)[:, None]
-    # The last slice is filled up with repeats of its last row.
-    rows: Array = np.pad(order.ravel()[:count], (0, -count % 4), "edge").astype(np.uint32)
-    sizes = lengths[rows]
-    widths = np.maximum(np.maximum(sizes[::4], sizes[1::4]), np.maximum(sizes[2::4], sizes[3::4]))
-    starts = np.append(0, 4 * widths.cumsum()).astype(np.uint64)
-    if starts[-1] > _MOST_PADDING * A.nnz:
+    rows, starts = np.empty(n + -n % 4, np.uint32), np.zeros(-(-n // 4) + 1, np.uint64)
+    places = np.zeros((-(-n // block), 128), np.uint64)
+    _run(sliced_kernels.arrange, A, block, csr[0], places, rows, starts)
+    if starts.cumsum(out=starts)[-1] > _MOST_PADDING * A.nnz:
         return None
     packed = starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], A.dtype)
-    _run(sliced_kernels.pack, A, block, csr_arrays(A), packed, rows)
+    _run(sliced_kernels.pack, A, block, csr, packed, rows)
     return packed, rows

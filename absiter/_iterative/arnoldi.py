@@ -111,16 +111,14 @@ class Arnoldi:
         """
         from .._backend import small_loops
 
-        first, wide, norms = (
-            self.size,
-            self._R.dtype,
-            np.empty(min(count, self.capacity - self.size)),
-        )
+        first, capacity, wide = self.size, self.capacity, self._R.dtype
         if first == 0:
-            self._arrays = np.empty(self.capacity, wide), np.empty(self.capacity)
-            self._side = np.append(self._rotated, np.empty(self.capacity, wide))
-        state = self.basis.rows, self.basis.inverse, self._R, *self._arrays, self._side
-        taken = small_loops.gmres(A, first, floor, self._backend.eps, state, w, norms)
+            self._arrays = np.empty(capacity, wide), np.empty(capacity)
+            self._side = np.append(self._rotated, np.empty(capacity, wide))
+            self._room = np.empty((1, 2, capacity), wide), np.empty(capacity, w.dtype)
+        state = self.basis.rows, self.basis.inverse, self._R, *self._arrays, self._side, *self._room
+        norms = np.empty(min(count, capacity - first))
+        taken = small_loops.gmres(*A, first, floor, self._backend.eps, state, w, norms)
         self.size += taken
         self.open, self._rotated = self.size < self.capacity, self._side[: self.size + 1].tolist()
         if taken < len(norms) and self.open:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .._operators.equation import Equation
 from .._operators.probes import is_hermitian
 from .._types import Scalar, Vector
 from .method import Method, quotient
-from .small import LONGEST_BURST, small_matrix
+from .small import LONGEST_BURST
 from .window import Ring, window_size
 
 
@@ -32,7 +31,6 @@ class CG(Method):
             )
         self._p, self._q = system.vector(), system.vector()
         self._indefinite = False
-        self._small: Any = small_matrix(system) if self._two_term else None
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         return self._two_term_steps(x, r) if self._two_term else self._flexible_steps(x, r)
@@ -62,16 +60,13 @@ class CG(Method):
         from .._backend import small_loops
 
         A, left, limits = self.A, self.allowance, (self.floor, self.ceiling)
-        if not A.calibrated:
-            A.calibrate(1.0, self.backend.largest(self._small[0][2]))
-        while A.gain == 1:
+        while True:
             norms = np.empty(min(max(left, 1), LONGEST_BURST))
-            taken, rho = small_loops.cg(self._small, rho, limits, self._p, self._q, x, r, norms)
+            taken, rho = small_loops.cg(*self._small, rho, limits, self._p, self._q, x, r, norms)
             A.products, left = A.products + taken, left - taken
             yield from norms[:taken].tolist()
             if taken < len(norms):
-                break
-        return rho
+                return rho
 
     def _flexible_steps(self, x: Vector, r: Vector) -> Iterator[float]:
         backend, ring, p, q = self.backend, self._ring, self._p, self._q

@@ -11,7 +11,6 @@ from .._operators.probes import is_linear
 from .._types import Vector
 from .arnoldi import Arnoldi
 from .method import Method, quotient
-from .small import small_matrix
 from .window import window_size
 
 _NARROW_FROM = 2**25  # bytes of basis
@@ -28,13 +27,10 @@ class GMRES(Method):
         super().__init__(system)
         self.m: int = window_size(m, system.shape[1])
         self._allocate()
-        self._small = small_matrix(system)
         large = self.m * system.shape[1] * system.backend.dtype.itemsize >= _NARROW_FROM
         double = system.backend.dtype == system.backend.wide
         self._may_narrow = large and double and self.m >= 8 and system.backend.threaded
-        self._last: tuple[Equation, float, float] | None = (
-            None  # the first and last norm of a cycle
-        )
+        self._last: tuple[Equation, float, float] | None = None  # a cycle's first and last norm
         self._narrow = False
 
     def _allocate(self) -> None:
@@ -82,9 +78,7 @@ class GMRES(Method):
 
     def _compiled_steps(self, w: Vector) -> Iterator[float]:
         A, arnoldi = self.A, self._arnoldi
-        if not A.calibrated:
-            A.calibrate(1.0, self.backend.largest(self._small[0][2]))
-        while A.gain == 1 and arnoldi.open:
+        while arnoldi.open:
             norms = arnoldi.extend_compiled(self._small, self.floor, w, self.allowance)
             A.products += len(norms)
             yield from norms

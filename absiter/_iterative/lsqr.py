@@ -32,34 +32,34 @@ class LSQR(Method):
         # Estimates of ‖Āᴴr̄‖, of ‖Ā‖ in the Frobenius norm, and of its condition number.
         self.gradient = self.frobenius = self.condition = 0.0
 
-    def _next_vector(self, image: Vector, coupling: float, vector: Vector) -> float:
-        """Replace a unit vector by the unit vector along image − coupling·vector."""
-        norm = math.sqrt(self.backend.axpby_square(1.0, image, -coupling, vector))
+    def _next_vector(self, image: Vector, size: float, coupling: float, vector: Vector) -> float:
+        """Replace a vector by image / size − coupling·vector, and return its norm."""
+        norm = math.sqrt(self.backend.axpby_square(1 / size, image, -coupling, vector))
         if not math.isfinite(norm):
             raise NonFinite
-        if norm:
-            self.backend.scale(1 / norm, vector, vector)
         return norm
 
     def _adjoint(self, u: Vector) -> Vector:
         return self._adjoint_of_M(self.A.adjoint(u, self._s), self._room)
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+        # To save two passes, u and v are not normalised: their lengths are β and α.
         backend, u, v, w = self.backend, r, self._v, self._w
         v[:] = w[:] = 0
         remainder = backend.norm(u)  # the part of ‖r̄‖ that later steps can still reduce
         backend.scale(1 / remainder, u, u)
-        pivot = alpha = self._next_vector(self._adjoint(u), 0.0, v)
+        beta = 1.0
+        pivot = alpha = self._next_vector(self._adjoint(u), beta, 0.0, v)
         damping = self._damping * self.A.gain
         self._begin(alpha * remainder)
         self.frobenius = largest = lost = shear = 0.0
         while alpha:
             z = self.system.precondition(v, self._room)
-            w_square = backend.axpby_square(1.0, z, -shear, w)
-            beta = self._next_vector(self.A.apply(z, self._q), alpha, u)
+            w_square = backend.axpby_square(1 / alpha, z, -shear, w)
+            beta = self._next_vector(self.A.apply(z, self._q), alpha, alpha / beta, u)
             self.frobenius = math.hypot(self.frobenius, alpha, beta, damping)
             largest = max(largest, math.hypot(alpha, beta))
-            alpha = self._next_vector(self._adjoint(u), beta, v)
+            alpha = beta and self._next_vector(self._adjoint(u), beta, beta / alpha, v)
 
             damped = math.hypot(pivot, damping)  # one rotation takes out the damping
             lost = math.hypot(lost, damping / damped * remainder)

@@ -4,11 +4,13 @@ import cmath
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 from .._operators import System
 from .._operators.equation import Equation
 from .._types import Scalar, Vector
+from .small import small_matrix
 
 
 class Breakdown(Exception):
@@ -56,6 +58,8 @@ class Method(ABC):
     ceiling: float = math.inf
     # The steps that may be taken before any is yielded: 1 if each iterate is being watched.
     allowance: int = 1
+    # Whether it may run as a compiled loop, which gains nothing if every step is always watched.
+    bursts: bool = True
     # The method's own value of ‖Aᴴr‖ / (‖A‖‖r‖), if it has one.
     optimality: float = math.inf
 
@@ -67,6 +71,11 @@ class Method(ABC):
                 f"{self.name} needs a square A, but its shape is {system.shape}; "
                 "lsqr, lsmr, craig, kaczmarz, de_la_garza and method='auto' take any shape"
             )
+
+    @cached_property
+    def _small(self) -> Any:
+        """A as the compiled loops take it, or None."""
+        return small_matrix(self.system) if self.bursts else None
 
     @abstractmethod
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:

@@ -13,12 +13,14 @@ LONGEST_BURST = 256  # steps between two returns to Python
 
 def small_matrix(system: System) -> Any:
     """Return A in the form that the compiled loops take, or None if they do not apply."""
-    A = system.A.matrix
-    sparse = A is not None and not isinstance(A, np.ndarray)
-    if not sparse or system.M is not None or system.shape[1] not in _SIZES:
+    A, backend = system.A.matrix, system.backend
+    if A is None or isinstance(A, np.ndarray) or A.dtype != backend.dtype or backend.threaded:
+        return None
+    if system.M is not None or system.shape[1] not in _SIZES:
         return None
     from .._backend import small_loops
     from .._backend.jit import JIT_ENABLED
 
-    suits = JIT_ENABLED and A.dtype == system.backend.dtype and not system.backend.threaded  # type: ignore[union-attr]
-    return small_loops.prepare(A) if suits else None
+    if not system.A.calibrated:
+        system.A.calibrate(1.0, backend.largest(A.data))
+    return small_loops.prepare(A) if JIT_ENABLED and system.A.gain == 1 else None

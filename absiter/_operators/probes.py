@@ -1,19 +1,36 @@
 """Properties of an operator, found from a few products with seeded random vectors."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from .._types import Vector
 from .operator import MissingAdjointError, Operator
 
+_SHORT = 10_000  # up to here, seeding a generator costs more than the product that it feeds
+
 
 def fill_random(x: Vector, seed: int) -> Vector:
     """Overwrite x with entries between −½ and ½, and return it."""
     parts = x.view(x.real.dtype)
+    if parts.size <= _SHORT:
+        parts[:] = _short_random(seed, parts.dtype)[: parts.size]
+    else:
+        _draw(parts, seed)
+    return x
+
+
+def _draw(parts: Vector, seed: int) -> Vector:
     np.random.default_rng(seed).random(out=parts, dtype=parts.dtype)
     parts -= 0.5
-    return x
+    return parts
+
+
+@functools.lru_cache(8)
+def _short_random(seed: int, dtype: np.dtype[Any]) -> Vector:
+    return _draw(np.empty(_SHORT, dtype), seed)
 
 
 def random_vector(A: Operator, seed: int) -> Vector:

@@ -14,7 +14,7 @@ import scipy.sparse.linalg as spla
 
 import absiter
 
-from .measure import peak_bytes, race, require, residual, unit
+from .measure import SMALL, peak_bytes, race, require, residual, unit
 from .problems import model, right_side
 
 STEPS = 210
@@ -85,8 +85,8 @@ class Contest:
         """Return our seconds, and the peer's over ours."""
         if self.case.M != "none":
             raise NotImplementedError("the peer has no ILU(0)")
-        rounds = 9 if self.case.n < 10**5 else 2 if peer == "scipy" else 1
-        (ours, theirs), (result, x) = race(self.ours, getattr(self, peer), rounds=rounds)
+        timing = SMALL if self.case.n < 10**5 else {"rounds": 3 if peer == "scipy" else 1}
+        (ours, theirs), (result, x) = race(self.ours, getattr(self, peer), **timing)
         self.check(result, self.error(x))
         return ours, theirs / ours
 

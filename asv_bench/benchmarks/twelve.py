@@ -7,7 +7,7 @@ import scipy.sparse.linalg as spla
 import absiter
 from absiter import gallery
 
-from .measure import race, require, residual, unit
+from .measure import SMALL, race, require, residual, unit
 
 NAMES = ["cg", "minres", "gmres", "lgmres", "gcrotmk", "bicg", "bicgstab", "cgs", "qmr", "tfqmr"]
 NAMES += ["lsqr", "lsmr"]
@@ -56,7 +56,7 @@ class Twelve:
         (ours, theirs), answers = race(
             lambda: solve(absiter, name, self.given, self.b, RTOL),
             lambda: solve(spla, name, self.given, self.b, self.their_rtol),
-            rounds={1_000: 9, 60_000: 5, 1_000_000: 1}[n],
+            **{1_000: SMALL, 60_000: {"rounds": 9}, 1_000_000: {"rounds": 3}}[n],
         )
         require(all(map(self.solved, answers)), "residual above the tolerance")
         return theirs / ours
