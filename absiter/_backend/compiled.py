@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Scalar, Sparse, Vector
-from . import vector_kernels
+from . import double_step_kernels, vector_kernels
 from .compiled_product import CompiledProduct
 from .jit import JIT_ENABLED
 from .reference import Backend, Product
@@ -30,6 +30,13 @@ class CompiledBackend(Backend):
         sums = np.empty(-(-size // BLOCK), self.wide if zero is self._zero else np.float64)
         team.run(kernel, size, size * vectors, sums, zero, *args)
         return np.add.reduce(sums).item()
+
+    def _sums(self, kernel: Any, shape: tuple[int, ...], V: Array, *args: Any) -> Array:
+        """Run a kernel that reads a window, and leaves an array of sums for each block."""
+        count, size = V.shape
+        sums = np.empty((-(-size // BLOCK), *shape), self.wide)
+        team.run(kernel, size, max(count, PASSES) * size, sums, self._zero, *args)
+        return np.add.reduce(sums)
 
     def limit_threads(self, count: int) -> None:
         if chosen_limit() is None:
@@ -65,19 +72,17 @@ class CompiledBackend(Backend):
         return CompiledBackend.dots_pair(self, V, w, w)[0]  # reading V is the whole cost
 
     def dots_pair(self, V: Array, w: Vector, u: Vector) -> tuple[Array, Array]:
-        sums = np.empty((-(-w.size // BLOCK), 2, len(V)), self.wide)
-        team.run(
-            vector_kernels.dots_pair,
-            w.size,
-            max(len(V), PASSES) * w.size,
-            sums,
-            self._zero,
-            V,
-            w,
-            u,
-        )
-        with_w, with_u = np.add.reduce(sums)
+        with_w, with_u = self._sums(vector_kernels.dots_pair, (2, len(V)), V, V, w, u)
         return with_w, with_u
+
+    def dots_two(self, V: Array, w: Vector, u: Vector) -> Array:
+        return self._sums(double_step_kernels.dots, (4, len(V)), V, V, w, u)
+
+    def combine_two(self, C: Array, V: Array, w: Vector, u: Vector) -> Array:
+        return self._sums(double_step_kernels.combine, (3,), V, np.ascontiguousarray(C), V, w, u)
+
+    def store_two(self, T: Array, w: Vector, u: Vector, narrow: Array) -> None:
+        team.run(double_step_kernels.store, w.size, PASSES * w.size, T, w, u, narrow)
 
     def combine(self, c: Array, V: Array, y: Vector) -> None:
         CompiledBackend.combine_square(self, c, V, y)

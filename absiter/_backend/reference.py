@@ -122,6 +122,21 @@ class Backend:
         self.combine(c, V, y)
         return self._dot(y, y).real
 
+    def dots_two(self, V: Array, w: Vector, u: Vector) -> Array:
+        """Return four rows: the products of the vⱼ with w, with u, and with V's last two rows."""
+        return Backend.gram(self, V, np.array([w, u, V[-2], V[-1]])).T
+
+    def combine_two(self, C: Array, V: Array, w: Vector, u: Vector) -> Array:
+        """Set w = w + Σ C₀ⱼvⱼ and u = u + Σ C₁ⱼvⱼ, and return wᴴw, wᴴu and uᴴu."""
+        w += C[0].dot(V)
+        u += C[1].dot(V)
+        return np.array([self._dot(w, w), self._dot(w, u), self._dot(u, u)])
+
+    def store_two(self, T: Array, w: Vector, u: Vector, narrow: Array) -> None:
+        """Set two narrow rows to T·[w; u] for a lower triangular T, and u to the second of them."""
+        narrow[:] = T.dot([w, u])
+        u[:] = narrow[1]
+
     def gram(self, V: Array, W: Array) -> Array:
         """Return vᵢᴴwⱼ for all rows of V and W."""
         return V.conj() @ W.T

@@ -28,8 +28,8 @@ def arrange(seat: Seat, indptr: Array, places: Array, rows: Array, sizes: Array)
         for i in range(start, stop):
             length = np.uint64(indptr[i + _ONE] - indptr[i])
             place[(length if length < longest else longest) + _ONE] += _ONE
-        for length in range(longest):
-            place[length + _ONE] += place[length]
+        for k in range(longest):
+            place[k + _ONE] += place[k]
         for i in range(start, stop):
             length = np.uint64(indptr[i + _ONE] - indptr[i])
             key = length if length < longest else longest

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Sparse
+from .._types import Sparse
 from . import diagonal_kernels, paired_kernels, sliced_kernels, sparse_kernels
 from .csr import csr_arrays
 from .team import team

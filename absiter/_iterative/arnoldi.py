@@ -47,6 +47,14 @@ class Arnoldi:
         """
         k = self.size
         h, below = self.basis.orthogonalize(w, k + 1)
+        norm = self._append(h, below)
+        if k < self.size < len(self.basis.rows):
+            self.basis.store(self.size, w, below or 1.0)
+        return norm
+
+    def _append(self, h: Array, below: float) -> float:
+        """Add a column to H, unless it depends on the others."""
+        k = self.size
         if not math.isfinite(below):
             raise NonFinite
         column = h.tolist()
@@ -69,8 +77,6 @@ class Arnoldi:
         self._R[k, : k + 1] = column
         self.size += 1
         self.open = self.size < self.capacity and below > rounding
-        if self.size < len(self.basis.rows):
-            self.basis.store(self.size, w, below or 1.0)
         return abs(self._rotated[-1])
 
     def coefficients(self) -> Array:

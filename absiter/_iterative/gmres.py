@@ -9,11 +9,11 @@ from .._operators import System
 from .._operators.equation import Equation
 from .._operators.probes import is_linear
 from .._types import Vector
-from .arnoldi import Arnoldi
+from .double_step import DoubleStepArnoldi
 from .method import Method, quotient
 from .window import window_size
 
-_NARROW_FROM = 2**25  # bytes of basis
+_LARGE_FROM = 2**25  # bytes of a basis that is worth reading less
 _NARROW_GAIN = 1e-5  # the most that is asked of a cycle in single precision
 
 
@@ -22,19 +22,20 @@ class GMRES(Method):
 
     name = "gmres"
     remedy = "Try a larger m (SciPy's restart), or a preconditioner M."
+    _flexible = False
 
     def __init__(self, system: System, *, m: int = 30) -> None:
         super().__init__(system)
         self.m: int = window_size(m, system.shape[1])
         self._allocate()
-        large = self.m * system.shape[1] * system.backend.dtype.itemsize >= _NARROW_FROM
-        double = system.backend.dtype == system.backend.wide
-        self._may_narrow = large and double and self.m >= 8 and system.backend.threaded
+        backend = system.backend
+        large = self.m * system.shape[1] * backend.dtype.itemsize >= _LARGE_FROM and self.m >= 8
+        self._may_narrow = large and backend.dtype == backend.wide and backend.threaded
+        self._may_double = self._may_narrow and (self.M is None or not self._flexible)
         self._last: tuple[Equation, float, float] | None = None  # a cycle's first and last norm
-        self._narrow = False
 
     def _allocate(self) -> None:
-        self._arnoldi = Arnoldi(self.system, self.m)
+        self._arnoldi = DoubleStepArnoldi(self.system, self.m)
         self._room = self.system.room()
 
     def _begin(self, r: Vector) -> float:
@@ -54,27 +55,35 @@ class GMRES(Method):
         factor = self._begin(r)
         if self._small is not None:
             yield from self._compiled_steps(r)
+        if self._may_double:
+            arnoldi.allow_double_steps()
+        norm = previous = start
         while arnoldi.open:
-            norm = factor * arnoldi.extend(self._column(arnoldi.newest, r))
-            self._last = equation, start, norm
-            yield norm
-            if self._narrow and norm < _NARROW_GAIN * start:
+            # At the last rate, one step would not be enough.
+            if arnoldi.can_double and norm * norm > 1.2 * self.floor * previous:
+                norms = arnoldi.extend_twice(self._column, r)
+            else:
+                norms = iter([arnoldi.extend(self._column(arnoldi.newest, r))])
+            for least in norms:
+                previous, norm = norm, factor * least
+                self._last = equation, start, norm
+                yield norm
+            if arnoldi.basis.is_narrow and norm < _NARROW_GAIN * start:
                 return
 
     def _choose_precision(self, equation: Equation, norm: float) -> None:
         """Hold the basis in single precision, which halves the traffic, while cycles gain little.
 
         Its rounding limits what one cycle can gain, but not what the next can. If it ever shows in
-        the true residual, the basis goes back to double for good.
+        the true residual, first the double steps and then single precision are given up for good.
         """
-        narrow = False
+        basis, narrow = self._arnoldi.basis, False
         if self._last is not None and self._last[0] is equation:
             _, start, predicted = self._last
-            if self._narrow and abs(norm - predicted) > 1e-3 * norm:
-                self._may_narrow = False
+            if basis.is_narrow and abs(norm - predicted) > 1e-3 * norm:
+                self._may_narrow, self._may_double = self._may_double, False
             narrow = self._may_narrow and norm > 100 * _NARROW_GAIN * start
-        self._narrow = narrow
-        self._arnoldi.basis.narrow(narrow)
+        basis.narrow(narrow)
 
     def _compiled_steps(self, w: Vector) -> Iterator[float]:
         A, arnoldi = self.A, self._arnoldi
@@ -111,10 +120,11 @@ class FGMRES(GMRES):
     """Keeps each M v, so that M may differ from step to step."""
 
     name = "fgmres"
+    _flexible = True
 
     def _allocate(self) -> None:
         self.system.require_vectors(self.m * (1 if self.M is None else 2), self.A.shape[1])
-        self._arnoldi = Arnoldi(self.system, self.m)
+        self._arnoldi = DoubleStepArnoldi(self.system, self.m)
         self._Z = self.system.window(self.m, len(self.system.room()))
 
     def _column(self, v: Vector, out: Vector) -> Vector:

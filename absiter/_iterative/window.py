@@ -77,6 +77,7 @@ class Basis:
         self._wide_newest: Vector | None = None
         self.inverse = np.zeros((capacity, capacity), self._backend.wide)
         self._unmeasured: int | None = None
+        self._two_unmeasured = False  # the last two rows
 
     def narrow(self, single: bool) -> None:
         """Hold the rows in single precision from now on, in the same memory, or in double again."""
@@ -86,6 +87,11 @@ class Basis:
             half = np.complex64 if self._full.dtype.kind == "c" else np.float32
             self.rows = self._full.reshape(-1).view(half)[: count * length].reshape(count, length)
             self._wide_newest = self._full[-1]
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether the rows are in single precision and the work in double."""
+        return self._wide_newest is not None
 
     def store(self, slot: int, w: Vector, norm: float) -> None:
         """Put w / norm in a row, as the newest vector."""
@@ -99,7 +105,18 @@ class Basis:
         """Note that a row has been filled."""
         self.inverse[slot] = self.inverse[:, slot] = 0
         self.inverse[slot, slot] = 1
-        self._unmeasured = slot
+        self._unmeasured, self._two_unmeasured = slot, False
+
+    def store_two(self, slot: int, T: Array, w: Vector, u: Vector) -> None:
+        """Put T·[w; u] in two rows, for a lower triangular T and a u that is `newest(slot + 1)`."""
+        if self.is_narrow:
+            self._backend.store_two(T, w, u, self.rows[slot : slot + 2])
+        else:
+            self._backend.scale(T[0, 0], w, self.rows[slot])
+            self._backend.axpby(T[1, 0], w, T[1, 1], u)
+        self.mark_newest(slot)
+        self.mark_newest(slot + 1)
+        self._two_unmeasured = True
 
     def newest(self, slot: int) -> Vector:
         """Return the row that was stored last, in the working precision."""
@@ -111,7 +128,9 @@ class Basis:
         if size == 0:
             return np.empty(0, backend.wide), backend.norm(w)
         inverse = self.inverse[:size, :size]
-        if newest is None or size == 1:
+        if self._two_unmeasured:
+            products = self._measure_two(w, w, size)[0]
+        elif newest is None or size == 1:
             products = backend.dots(V, w)
         else:
             products, overlaps = backend.dots_pair(V, w, self.newest(newest))
@@ -120,3 +139,16 @@ class Basis:
         self._unmeasured = None
         h = inverse.dot(products)
         return h, math.sqrt(backend.combine_square(-h, V, w))
+
+    def orthogonalize_two(self, w: Vector, u: Vector, size: int) -> tuple[Array, Array]:
+        """Do so for two vectors. Return the coefficients, and wᴴw, wᴴu and uᴴu."""
+        C = self._measure_two(w, u, size).dot(self.inverse[:size, :size].T)
+        return C, self._backend.combine_two(-C, self.rows[:size], w, u)
+
+    def _measure_two(self, w: Vector, u: Vector, size: int) -> Array:
+        """Return Vᴴw and Vᴴu, and measure the last two rows of L."""
+        products, inverse = self._backend.dots_two(self.rows[:size], w, u), self.inverse
+        for row, overlaps in zip((size - 2, size - 1), products[2:], strict=True):
+            inverse[row, :row] = -overlaps[:row].conj().dot(inverse[:row, :row])
+        self._unmeasured, self._two_unmeasured = None, False
+        return products[:2]

@@ -74,5 +74,14 @@ class DistributedBackend(Backend):
     def combine_square(self, c: Array, V: Array, y: Vector) -> float:
         return self.total(self.local.combine_square(c, V, y)).real
 
+    def dots_two(self, V: Array, w: Vector, u: Vector) -> Array:
+        return self.world.sum(self.local.dots_two(V, w, u))
+
+    def combine_two(self, C: Array, V: Array, w: Vector, u: Vector) -> Array:
+        return self.world.sum(self.local.combine_two(C, V, w, u))
+
+    def store_two(self, T: Array, w: Vector, u: Vector, narrow: Array) -> None:
+        self.local.store_two(T, w, u, narrow)
+
     def gram(self, V: Array, W: Array) -> Array:
         return self.world.sum(self.local.gram(V, W))

@@ -111,3 +111,13 @@ def test_an_operator_past_the_fallback_limit_fails_honestly():
     assert not result.converged
     assert "fallback_limit" in result.message
     assert_close(result.x, np.zeros(6000))
+
+
+def test_a_graph_with_wide_levels_and_no_fill_goes_straight_to_lu():
+    n = 20_000
+    children = np.arange(1, n)
+    tree = sp.coo_array((normal(0, n - 1), (children, (children - 1) // 3)), (n, n))
+    A = tree - 2 * tree.T + sp.diags_array(normal(1, n))
+    result = absiter.solve(A, A @ normal(2, n))
+    assert result.converged
+    assert [each.preconditioner for each in result.attempts] == ["jacobi", "lu"]

@@ -7,7 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import absiter
-from absiter._backend import Backend, diagonal_kernels, sliced_kernels, sparse_kernels
+from absiter._backend import (
+    Backend,
+    diagonal_kernels,
+    paired_kernels,
+    sliced_kernels,
+    sparse_kernels,
+)
 from absiter._backend.compiled import CompiledBackend
 from absiter._backend.sweeps.tiered import Tiered
 
@@ -55,6 +61,26 @@ def test_window_operations(kind, dtype, count):
     expected = w + c @ V
     assert_close(backend.combine_square(c, V, w), np.linalg.norm(expected) ** 2, close)
     assert_close(w, expected, close)
+
+
+@pytest.mark.parametrize("kind", BACKENDS)
+@pytest.mark.parametrize(("dtype", "narrow"), [(float, np.float32), (complex, np.complex64)])
+@pytest.mark.parametrize("count", [2, 3, 4, 9])
+def test_window_operations_on_two_vectors(kind, dtype, narrow, count):
+    backend, V = kind(np.dtype(dtype)), normal(1, (count, 5000), narrow)
+    W, C, T = (
+        normal(2, (2, 5000), dtype),
+        normal(3, (2, count), dtype),
+        np.tril(normal(4, (2, 2), dtype)),
+    )
+    assert_close(backend.dots_two(V, *W), np.vstack([W, V[-2:]]) @ V.conj().T)
+    expected = W + C @ V
+    gram = expected.conj() @ expected.T
+    assert_close(backend.combine_two(C, V, *W), gram[np.triu_indices(2)])
+    assert_close(W, expected)
+    backend.store_two(T, *W, V[:2])
+    assert_close(V[:2], T @ expected, 1e-7)
+    np.testing.assert_array_equal(W[1], V[1])
 
 
 @pytest.mark.parametrize("kind", BACKENDS)
@@ -136,3 +162,28 @@ def test_any_pattern_in_any_storage(shape, seed):
 def test_a_grid_of_any_size_is_held_by_diagonals(grid):
     A = absiter.gallery.diffusion(np.random.default_rng(0).uniform(1, 2, grid))
     assert check_product(CompiledBackend, A, float)._kernel is diagonal_kernels.product
+
+
+@given(
+    n=st.integers(3000, 7000),
+    dtype=st.sampled_from([float, complex]),
+    flaw=st.sampled_from([None, "value", "above", "below", "far", "unsorted"]),
+)
+def test_mirrored_entries_are_paired_only_if_they_all_agree(n, dtype, flaw):
+    rng = np.random.default_rng(n)
+    rows = rng.integers(0, n, 3 * n)
+    L = sp.coo_array(
+        (normal(n, 3 * n, dtype), (rows, (rows - rng.integers(0, 150, 3 * n)) % n)), (n, n)
+    )
+    A = (L + L.conj().T).tocsr()
+    if flaw == "value":
+        A.data[np.flatnonzero(A.indices[: A.indptr[50]] // 50 == 1)[0]] *= 1 + 1e-15
+    elif flaw == "unsorted":
+        A.indices[: A.indptr[1]], A.data[: A.indptr[1]] = A[[0]].indices[::-1], A[[0]].data[::-1]
+    elif flaw:
+        i, j = {"above": (1, 1000), "below": (1000, 1), "far": (1, 2900)}[flaw]
+        A = A + sp.coo_array(([1.0], ([i], [j])), (n, n))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("absiter._backend.storage._PAIRED_FROM", 0)
+        paired = check_product(CompiledBackend, A, dtype)._kernel is paired_kernels.product
+    assert paired == (flaw in (None, "far")) or flaw == "unsorted"

@@ -204,3 +204,14 @@ def test_wrong_input(arguments, error, words):
 def test_a_singular_matrix_has_no_inverse():
     with pytest.raises(np.linalg.LinAlgError, match="rank 1"):
         direct.factor(np.ones((2, 2))).inverse()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float, complex])
+@pytest.mark.parametrize("decades", [0, 3])
+def test_large_blocks_keep_the_search_vectors_orthogonal(dtype, decades):
+    G, eps = normal(0, (2, 600, 500), dtype), np.finfo(dtype).eps
+    U, V = np.linalg.qr(G)[0]
+    weights = np.logspace(0, -decades * np.log10(eps) / -15, 500).astype(U.real.dtype)
+    factors = direct.factor((U * weights) @ V.conj().T)
+    assert factors.rank == 500
+    assert_close(factors.P.conj().T @ factors.P, np.eye(500), 100 * eps)

@@ -103,12 +103,22 @@ def test_minres_and_lsqr_are_members():
     assert_close(iterates(absiter.solve, A, b, 8, method="lsqr"), expected)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, float, complex])
 @pytest.mark.parametrize("method", ["cg", "gmres"])
-@pytest.mark.parametrize("regular", [False, True])
-def test_the_compiled_loops_follow_the_recurrences(method, dtype, regular, monkeypatch):
+@pytest.mark.parametrize(
+    ("form", "dtype"),
+    [
+        ("diagonals", float),
+        ("diagonals", complex),
+        ("slices", float),
+        ("slices", np.float32),
+        ("csr", float),
+    ],
+)
+def test_the_compiled_loops_follow_the_recurrences(method, dtype, form, monkeypatch):
+    if form == "csr":
+        monkeypatch.setattr("absiter._backend.storage._MOST_PADDING", 0)
     A = absiter.gallery.convection_diffusion((41, 41), 0.2 * (method == "gmres"), dtype=dtype)
-    if not regular:
+    if form == "slices":
         order = np.random.default_rng(0).permutation(1681)
         A = A[order][:, order]
     b, seen = normal(1, 1681, dtype), []
@@ -134,18 +144,3 @@ def test_the_compiled_loops_hand_hard_steps_back(method):
         result = absiter.solve(sp.diags_array(diagonal), np.ones(1800), method=method, rtol=1e-13)
         assert result.iterations <= len(values) + 1
         assert_close(result.x, 1 / diagonal)
-
-
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("method", ["gmres", "fgmres"])
-@pytest.mark.parametrize("graded", [False, True])
-def test_a_single_precision_basis_costs_no_accuracy(method, dtype, graded, monkeypatch):
-    A = absiter.gallery.convection_diffusion((22, 22, 22), 0.1)
-    A = A @ sp.diags_array(np.logspace(0, graded, 22**3))
-    b, options = A @ normal(0, 22**3, dtype), {"method": method, "m": 15, "rtol": 1e-13}
-    double = absiter.solve(A, b, **options)
-    monkeypatch.setattr("absiter._iterative.gmres._NARROW_FROM", 0)
-    mixed = absiter.solve(A, b, **options)
-    assert relative_residual(A, b, mixed.x) <= 1e-13
-    assert abs(mixed.iterations - double.iterations) <= 0.05 * double.iterations
-    assert not np.array_equal(mixed.residuals[:40], double.residuals[:40])

@@ -65,6 +65,18 @@ def check_a_large_system_and_its_traffic():
     assert chosen_limit() or team.limit <= max(os.cpu_count() // size, 1)
 
 
+def check_a_large_basis():
+    whole = gallery.convection_diffusion((36, 36, 36), 0.1)
+    A, side = mpi.scatter(whole if rank == 0 else None), normal(0, 36**3)
+    serial = absiter.solve(whole, side, method="gmres", m=12, maxiter=36)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("absiter._iterative.gmres._LARGE_FROM", 0)
+        local, before = A.scatter(side if rank == 0 else None), A.traffic["reductions"]
+        result = absiter.solve(A, local, method="gmres", m=12, maxiter=36)
+    assert A.traffic["reductions"] - before < 2 * 36
+    assert_close(A.gather(result.x), serial.x, 1e-5)
+
+
 def check_preconditioners():
     A = mpi.from_rows(GENERAL[mine])
     for name in ["jacobi", "block_jacobi", "ssor", "ilu0", "ilut", "lu", "amg", "kaczmarz"]:
