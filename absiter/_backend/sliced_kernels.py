@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array, Scalar, Vector
 from .csr import CSR
 from .jit import ordered_kernel
+from .lanes import four_sums
 from .sparse_kernels import partial_dot
 from .team import FORWARD, Seat, blocks
 
@@ -64,14 +65,7 @@ def product(
     starts, columns, values = slices
     for block, start, stop in blocks(seat, FORWARD):
         for s in range(start // _FOUR, (stop + _THREE) // _FOUR):
-            y0 = y1 = y2 = y3 = zero
-            k, end = starts[s], starts[s + _ONE]
-            while k < end:
-                y0 += values[k] * x[columns[k]]
-                y1 += values[k + _ONE] * x[columns[k + _ONE]]
-                y2 += values[k + _TWO] * x[columns[k + _TWO]]
-                y3 += values[k + _THREE] * x[columns[k + _THREE]]
-                k += _FOUR
+            y0, y1, y2, y3 = four_sums(values, columns, x, starts[s], starts[s + _ONE])
             place = _FOUR * s
             y[rows[place]], y[rows[place + _ONE]] = y0, y1
             y[rows[place + _TWO]], y[rows[place + _THREE]] = y2, y3
