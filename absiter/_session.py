@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 from ._auto.course import Course
 from ._driver import Driver, Stopping
 from ._driver.columns import join_columns
+from ._driver.loop import Observer
+from ._driver.stopping import UNLIMITED
 from ._driver.watching import progress_bar
 from ._fallback import Fallback
 from ._intake.arguments import check_keywords, choice, count
@@ -24,12 +27,15 @@ from ._lockstep import in_lockstep, shares_passes
 from ._operators import System
 from ._operators.preconditioner import Preconditioner
 from ._request import Request
-from ._result import Result
+from ._result import Result, Status
+from ._side_by_side import gains_from_threads, side_by_side
 from ._types import Array
 
 _COMMON = ["x0", "M", "rtol", "atol", "maxiter", "callback", "progress", "time_limit"]
 _COMMON += ["fallback", "fallback_limit"]
 _ABREAST = 16  # columns in step; each has a workspace of its own
+
+_Runner = Callable[[System, Sequence[Callable[..., Result]]], list[Result]]
 
 
 @dataclass(frozen=True)
@@ -119,9 +125,9 @@ class Session:
         results: list[Result] = []
         while (j := len(results)) < k:
             # A column that has been solved alone has shown which plan works.
-            if j and results[-1].converged and k - j > 1 and self._can_share(request):
+            if j and results[-1].converged and k - j > 1 and (run := self._abreast(request)):
                 group = list(zip(B.T[j : j + _ABREAST], starts[j:], strict=False))
-                results += self._solve_abreast(group, request, stopping)
+                results += self._solve_abreast(run, group, request, stopping, results[-1])
             else:
                 results.append(self._solve_one(B[:, j], starts[j], request, stopping, k - j))
         x = np.empty((self.system.A.shape[1], k), self._dtype)
@@ -165,22 +171,38 @@ class Session:
         if not driver.attempts:  # only this method's own error can say what is missing
             driver.attempt(build_method("lsmr", self.system, {}))
 
-    def _can_share(self, request: Request) -> bool:
+    def _abreast(self, request: Request) -> _Runner | None:
+        """Return the way to solve several columns at once, if one would pay."""
         method = self._method
         if method is None or request.observers or request.progress or not method.abreast:
-            return False
-        settled = self.system.A.calibrated and (self._fallback is None or not self._fallback.method)
-        return settled and shares_passes(method.A)
+            return None
+        if not self.system.A.calibrated or (self._fallback and self._fallback.method):
+            return None
+        if shares_passes(method.A):
+            return in_lockstep
+        recycles = isinstance(method, GCROT)
+        return side_by_side if gains_from_threads(method.system) and not recycles else None
 
     def _solve_abreast(
-        self, group: list[tuple[Array, Array | None]], request: Request, stopping: Stopping
+        self,
+        run: _Runner,
+        group: list[tuple[Array, Array | None]],
+        request: Request,
+        stopping: Stopping,
+        last: Result,
     ) -> list[Result]:
-        """Solve columns in step by the present method; one that fails goes on alone."""
+        """Solve columns together by the present method; one that fails goes on alone."""
         setup, course, method = self._setup, self._course, self._method
         assert method is not None
+        limits = stopping
+        if course:  # a column that is much harder than the last may deserve another plan
+            limits = replace(
+                stopping, maxiter=min(3 * last.iterations + 50, stopping.maxiter or UNLIMITED)
+            )
 
-        def task(b: Array, x0: Array | None, view: System) -> Result:
-            driver = self._driver(view, b, x0, stopping, 0)
+        def task(b: Array, x0: Array | None, view: System, *observers: Observer) -> Result:
+            driver = self._driver(view, b, x0, limits, 0)
+            driver.after_step = list(observers)
             own = (
                 course.fresh_method(view)
                 if course
@@ -189,10 +211,11 @@ class Session:
             driver.attempt(own)
             return driver.result()
 
-        results = in_lockstep(method.system, [functools.partial(task, *pair) for pair in group])
+        results = run(method.system, [functools.partial(task, *pair) for pair in group])
         self._solves, self._reported = self._solves + len(group), self.system.A.products
         for j, (b, x0) in enumerate(group):
-            if not results[j].converged and (course or self._fallback):
+            over = results[j].converged or results[j].status is Status.TIME_LIMIT
+            if not over and (course or self._fallback):
                 wasted, results[j] = (
                     results[j].matvecs,
                     self._solve_one(b, x0, request, stopping, 1),

@@ -23,7 +23,7 @@ def draw(ratios, path):
     ax.set_yticks(places, ratios)
     ax.invert_yaxis()
     ax.set_xlabel("the peer's time over absiter's; left of the line is a loss")
-    ax.legend()
+    figure.legend(loc="outside upper right", ncols=len(PEERS))
     figure.savefig(path, dpi=90)
 
 

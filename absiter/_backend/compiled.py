@@ -1,5 +1,6 @@
 """The Numba backend: fused kernels, shared among threads where the work is large enough."""
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,9 @@ class CompiledBackend(Backend):
     def limit_threads(self, count: int) -> None:
         if chosen_limit() is None:
             team.limit = min(team.limit, count)
+
+    def spare_threads(self) -> AbstractContextManager[int]:
+        return team.lend()
 
     def dot(self, x: Vector, y: Vector) -> Scalar:
         return self._sum(vector_kernels.dot, self._zero, x.size, PASSES, x, y)

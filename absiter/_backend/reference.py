@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,10 @@ class Backend:
 
     def limit_threads(self, count: int) -> None:
         """Keep this process's kernels to so many threads, unless the user has chosen a number."""
+
+    def spare_threads(self) -> AbstractContextManager[int]:
+        """Return a context in which kernels start no threads, and the caller may run so many."""
+        return nullcontext(1)
 
     def together(self, *parts: Callable[[], Scalar]) -> list[Scalar]:
         """Return the inner products that the parts compute; across ranks, by one reduction."""

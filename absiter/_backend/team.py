@@ -7,6 +7,7 @@ on who took which block, nor on the number of threads.
 """
 
 import atexit
+import contextlib
 import os
 import threading
 import time
@@ -123,6 +124,18 @@ class _Team:
                 time.sleep(1e-5)
         finally:
             self._busy.release()
+
+    @contextlib.contextmanager
+    def lend(self) -> Iterator[int]:
+        """Keep every kernel to its caller's thread, and give the number of threads allowed."""
+        if not (busy := self._busy).acquire(blocking=False):
+            yield 1
+            return
+        try:
+            self._bell[0] += 1  # ends the helpers' wait
+            yield self.limit
+        finally:
+            busy.release()
 
     def rest(self) -> None:
         """Call the helpers out of their wait, so that none is in compiled code at exit."""

@@ -51,12 +51,11 @@ def _recognise(name: str, M: Any, shape: tuple[int, int]) -> Source:
     if isinstance(M, Functions):
         return M
     if isinstance(M, Preconditioner):
-        blocks = (M.matmat, M.rmatmat) if M.takes_blocks else ()
-        return (
-            Functions(M.shape, M.dtype, M.matvec, M.rmatvec, *blocks)
-            if M.matrix is None
-            else M.matrix
-        )
+        if M.matrix is not None:
+            return M.matrix
+        if M.takes_blocks:  # SuperLU's factors
+            return Functions(M.shape, M.dtype, M.matvec, M.rmatvec, M.matmat, M.rmatmat)
+        return Functions(M.shape, M.dtype, M.matvec, M.rmatvec, reentrant=True)
     if isinstance(getattr(M, "__self__", None), SuperLU):
         M = M.__self__
     if isinstance(M, SuperLU):

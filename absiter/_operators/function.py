@@ -26,6 +26,7 @@ class Functions:
     rmatmat: Multiply | None = None
     rows: Callable[[int, int], Sparse] | None = None  # a block of rows, from a RowSource
     block_size: int = 4096
+    reentrant: bool = False  # they are our own, and may be called from several threads at once
 
     def adjoint(self) -> "Functions":
         """Return the functions of the adjoint."""
@@ -50,11 +51,8 @@ class FunctionOperator(Operator):
     """Calls the user's functions, and copies what they return: it may be theirs, or the input."""
 
     def __init__(self, name: str, functions: Functions, backend: Backend) -> None:
-        self._functions, self.rows, self.block_size = (
-            functions,
-            functions.rows,
-            functions.block_size,
-        )
+        self._functions, self.reentrant = functions, functions.reentrant
+        self.rows, self.block_size = functions.rows, functions.block_size
         declared_complex = functions.dtype is not None and functions.dtype.kind == "c"
         self._real = backend.dtype.kind == "f"
         self._takes_vectors_whole: bool | None = True if self._real or declared_complex else None

@@ -24,9 +24,18 @@ def kernels(name):
         product = backend.sparse_product(A)
         for _ in range(20):
             product.apply(x, y)
-        # Stencils are next to nothing; of the diagonals, the mirrored ones are read once.
-        stored = {"poisson": 0, "variable": 4 * VECTOR, "elements": 12 * A.nnz + 4 * N}
+        # Stencils are next to nothing, and mirrored entries are read once.
+        stored = {
+            "poisson": 0,
+            "variable": 4 * VECTOR,
+            "elements": 6 * (A.nnz - N) + VECTOR,
+            "elements with flow": 12 * A.nnz + 6 * N,
+        }
         run, size = lambda: product.apply_dot(x, y, x), stored[name.partition(", ")[2]] + 2 * VECTOR
+    elif name.startswith("double step dots"):
+        run, size = lambda: backend.dots_two(V, x, y), V.nbytes + 2 * VECTOR
+    elif name.startswith("double step update"):
+        run, size = lambda: backend.combine_two(np.zeros((2, 16)), V, x, y), V.nbytes + 4 * VECTOR
     elif name.startswith("window dots"):
         run, size = lambda: backend.dots_pair(V, x, y), V.nbytes + 2 * VECTOR
     elif name.startswith("window update"):
@@ -43,11 +52,14 @@ class Kernels:
             "product, poisson",
             "product, variable",
             "product, elements",
+            "product, elements with flow",
             "x and r update",
             "window dots",
             "window dots, single",
             "window update",
             "window update, single",
+            "double step dots, single",
+            "double step update, single",
         ]
     ]
     param_names = ["kernel"]

@@ -100,18 +100,20 @@ class Contest:
             arrays = self.A.indptr.astype(np.int32), self.A.indices.astype(np.int32), self.A.data
             for k, array in enumerate([*arrays, self.b]):
                 np.save(f"{folder}/{k}.npy", array)
-            runs, times = [], []
-            for ranks in "12":
-                arguments = folder, self.case.method, self.case.M, str(self.steps)
-                env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-                output = subprocess.check_output(
-                    [*launcher, "-n", ranks, *script, *arguments], env=env
-                )
-                runs.append(json.loads(output.splitlines()[-1]))
-                (seconds,), (result,) = race(self.ours, rounds=1 if self.case.n > 10**5 else 7)
-                times.append(seconds)
-        self.check(result, runs[0][1])
-        return min(times), min(runs)[0] / min(times)
+            env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+            arguments = folder, self.case.method, self.case.M, str(self.steps)
+            small, trials = self.case.n < 10**5, []
+            for _ in range(7 if small else 3):
+                runs, times = [], []
+                for ranks in "12":
+                    command = *launcher, "-n", ranks, *script, *arguments
+                    output = subprocess.check_output(command, env=env)
+                    runs.append(json.loads(output.splitlines()[-1]))
+                    (seconds,), (result,) = race(self.ours, **(SMALL if small else {"rounds": 1}))
+                    times.append(seconds)
+                self.check(result, runs[0][1])
+                trials.append((min(times), min(runs)[0] / min(times)))
+        return np.median(trials, axis=0)
 
 
 class Peers:

@@ -20,7 +20,7 @@ def main(folder, method, preconditioner, steps):
     x, b = A.createVecs()
     b.array[:] = side[first:stop]
     times = []
-    for _ in range(2 if n > 10**5 else 15):
+    for _ in range(2 if n > 10**5 else 61):
         comm.barrier()
         start = time.perf_counter()
         solver = PETSc.KSP().create()
