@@ -31,8 +31,10 @@ def gauss_seidel(
     indptr, indices, data = rows
     met = ZERO
     for i in order:
-        residual = ZERO + b[i]
-        for k in range(indptr[i], indptr[i + _ONE]):
+        # From the right, so that less of the sum has to wait for the unknown that was just changed.
+        residual, k = ZERO + b[i], np.uint64(indptr[i + _ONE])
+        while k > indptr[i]:
+            k -= _ONE
             residual -= data[k] * x[indices[k]]
         met += (residual.conjugate() * residual).real
         x[i] += omega * weights[i] * residual
