@@ -85,14 +85,12 @@ class _Process:
         Q = self.Q[: self.rank]
         subtract_product(S, product(S, Q, adjoint_b=True), Q)
 
-    def _orthogonal(self, S: Array) -> bool:
-        """Tell, from a few random sums of the remainders, that H would change none of them."""
-        if len(S) < 8 * _SKETCH or (norms := row_norms(S)).min() < self._eps:
-            return False
-        mix = np.random.default_rng(0).choice([-1.0, 1.0], (_SKETCH, len(S))) / norms
-        G = product(mix.astype(S.dtype), S)
-        left = row_squares(product(G, self.Q[: self.rank], adjoint_b=True)).mean() / len(S)
-        return bool(left <= min((32 * self._eps) ** 2, self._negligible / 1e4))
+    def _orthogonal(self, new: Array) -> bool:
+        """Tell, from a few random sums of some unit vectors, that H would change none of them."""
+        mix = np.random.default_rng(0).choice([-1.0, 1.0], (_SKETCH, len(new)))
+        G = product(mix.astype(new.dtype), new)
+        left = row_squares(product(G, self.Q[: self.rank], adjoint_b=True)).mean()
+        return bool(left <= len(new) * min((32 * self._eps) ** 2, self._negligible / 400))
 
     def _note(self, rows: Array, squares: Array | float) -> None:
         self._squares[rows] = self._measured[rows] = squares
@@ -102,10 +100,18 @@ class _Process:
         """Make search vectors of the largest remainders, and return how many."""
         rows = self.live[np.sort(np.argsort(-self._squares[self.live], kind="stable")[:size])]
         S = self._remainders(rows)
-        if reproject and not self._orthogonal(S):
+        # Where little has cancelled, the second projection can wait until it is seen to be needed.
+        waits = len(S) >= 8 * _SKETCH and row_squares(S).min() > self._eps**0.5
+        if reproject and not waits:
             self._project(S)
         self._note(rows, row_squares(S))
-        taken, new = _search_vectors(S, self._negligible, self.most - self.rank, reproject)
+        taken, new = _search_vectors(S, self._negligible, self.most - self.rank)
+        if reproject and len(taken):
+            # Cancellation inside the block magnifies whatever is left along the earlier vectors.
+            if (waits or len(taken) > _SKETCH) and not self._orthogonal(new):
+                self._project(new)
+            _reproject_within(new)
+        flush(new)
 
         block = slice(self.rank, self.rank + len(taken))
         if block.stop > len(self.Q):  # a low rank never pays for room that it does not use
@@ -144,7 +150,7 @@ class _Process:
             self._note(rows, row_squares(self._remainders(rows)))
 
 
-def _search_vectors(S: Array, negligible: float, most: int, reproject: bool) -> tuple[Array, Array]:
+def _search_vectors(S: Array, negligible: float, most: int) -> tuple[Array, Array]:
     """Run the algorithm inside a block, on the inner products of its remainders S.
 
     Return the rows that were taken, and their search vectors. Taking only large remainders keeps
@@ -161,12 +167,14 @@ def _search_vectors(S: Array, negligible: float, most: int, reproject: bool) -> 
         squares -= abs(Lt[t]) ** 2
         squares[i] = 0
         taken.append(i)
-    new = substitute(Lt[: len(taken), taken].T, S[taken])
-    for _ in range(4 if reproject and taken else 0):
+    return np.array(taken, np.intp), substitute(Lt[: len(taken), taken].T, S[taken])
+
+
+def _reproject_within(new: Array) -> None:
+    """Make nearly orthonormal rows so to working precision, each against those before it."""
+    for _ in range(4):
         error = np.tril(product(new, new, adjoint_b=True))
         error[np.diag_indices(len(new))] = (error.diagonal().real - 1) / 2
         new -= product(error, new)
-        if abs(error).max() ** 2 < np.finfo(S.dtype).eps:
+        if abs(error).max() ** 2 < np.finfo(new.dtype).eps:
             break
-    flush(new)
-    return np.array(taken, np.intp), new

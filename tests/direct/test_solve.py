@@ -215,3 +215,12 @@ def test_large_blocks_keep_the_search_vectors_orthogonal(dtype, decades):
     factors = direct.factor((U * weights) @ V.conj().T)
     assert factors.rank == 500
     assert_close(factors.P.conj().T @ factors.P, np.eye(500), 100 * eps)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_cancellation_inside_a_block_does_not_spoil_the_orthogonality(dtype):
+    n, angle, eps = 400, 1.5, np.finfo(float).eps
+    kahan = np.sin(angle) ** np.arange(n) * (np.eye(n) - np.cos(angle) * np.tri(n, k=-1))
+    A = kahan @ np.linalg.qr(normal(0, (n, n), dtype))[0]
+    P = direct.factor(A).P
+    assert np.linalg.norm(P.conj().T @ P - np.eye(P.shape[1]), 2) < 200 * eps
