@@ -90,7 +90,7 @@ def test_an_inconsistent_system_is_no_success(solve):
 def test_solve_gives_an_inconsistent_system_its_least_squares_solution(form):
     result = absiter.solve(form(neumann()), np.eye(20)[0])
     assert result.status is Status.INCONSISTENT
-    assert_close(result.x, np.linalg.pinv(neumann().toarray())[:, 0])
+    assert_close(result.x, np.linalg.pinv(neumann().toarray(), 1e-12)[:, 0])
 
 
 @every

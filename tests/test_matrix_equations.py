@@ -32,7 +32,7 @@ def test_solve(method, seed, m, dtype):
     assert_close(traces(solution.general(W)), traces(X), 1e-8)
     assert_close(solution.general(X - solution.X), X, 1e-8)
     if "huang" in method:
-        change = np.linalg.pinv(As.reshape(m, -1).conj()) @ traces(X - X0)
+        change = np.linalg.pinv(As.reshape(m, -1).conj(), 1e-12) @ traces(X - X0)
         assert_close(solution.X, X0 + change.reshape(3, 4), 1e-8)
 
 

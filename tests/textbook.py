@@ -37,9 +37,9 @@ def block_method(name, A, b, count, m):
     def step(start, x):
         block, r = slice(start, start + m), b - A @ x
         if name == "kaczmarz":
-            x += np.linalg.pinv(A[block]) @ r[block]
+            x += np.linalg.pinv(A[block], 1e-12) @ r[block]
         elif name == "de_la_garza":
-            x[block] += np.linalg.pinv(A[:, block]) @ r
+            x[block] += np.linalg.pinv(A[:, block], 1e-12) @ r
         else:
             x[block] += np.linalg.solve(A[block, block], r[block])
 

@@ -129,7 +129,7 @@ def test_cholesky_on_semidefinite_matrices(dtype):
 @pytest.mark.parametrize("form", [sp.coo_array, Counted, np.asfortranarray, np.ndarray.tolist])
 def test_forms_of_A(form):
     A, b = general(0, (9, 12)), normal(1, 9, complex)
-    assert_close(direct.solve(form(A), b).x, np.linalg.pinv(A) @ b)
+    assert_close(direct.solve(form(A), b).x, np.linalg.pinv(A, 1e-12) @ b)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -163,7 +163,7 @@ def test_dependent_rows_are_passed_over():
     b = A @ np.ones(3)
     result = absiter.absm(A, b, m=4, scaling="error", direction="row")
     assert result.iterations == 4
-    assert_close(result.x, np.linalg.pinv(A) @ b)
+    assert_close(result.x, np.linalg.pinv(A, 1e-12) @ b)
 
 
 @pytest.mark.parametrize(

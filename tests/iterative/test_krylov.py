@@ -68,7 +68,7 @@ def test_truncated_orthodir_is_restarted_when_it_stalls(m):
 def test_craig_finds_the_least_norm_solution(shape, m, each_backend):
     A = general(0, shape, complex)
     b = A @ normal(1, shape[1])
-    assert_close(absiter.craig(A, b, m=m, rtol=1e-12).x, np.linalg.pinv(A) @ b)
+    assert_close(absiter.craig(A, b, m=m, rtol=1e-12).x, np.linalg.pinv(A, 1e-12) @ b)
 
 
 @pytest.mark.parametrize("options", [{"method": "fgmres"}, {"method": "orthomin"}, {}])

@@ -49,7 +49,7 @@ def test_dependent_lines_in_a_window(method, keep):
     result = absiter.solve(A, A @ np.ones(12), method=method, m=4, keep=keep)
     assert result.converged
     if method == "kaczmarz":
-        assert_close(result.x, np.linalg.pinv(A) @ A @ np.ones(12), 1e-6)
+        assert_close(result.x, np.linalg.pinv(A, 1e-12) @ A @ np.ones(12), 1e-6)
 
 
 def test_kaczmarz_projects_in_the_norm_of_the_inverse_of_M():
@@ -75,7 +75,7 @@ def test_gauss_seidel_names_a_zero_diagonal():
 
 
 def test_block_gauss_seidel_pivots_past_a_zero_diagonal():
-    A = sp.block_diag([[[0.0, 1], [2, 0]]] * 3)
+    A = sp.block_diag([sp.coo_array([[0.0, 1], [2, 0]])] * 3)
     assert_close(absiter.gauss_seidel(A, np.ones(6), m=2, keep="restart").x, [0.5, 1] * 3)
 
 

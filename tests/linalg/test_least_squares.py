@@ -78,7 +78,7 @@ def test_an_inconsistent_system(name):
     b = np.eye(20)[0]
     x, istop, *_ = getattr(absiter, name)(neumann(), b, **{LIMIT[name]: 99})
     assert istop == 2
-    assert_close(x, np.linalg.pinv(neumann().toarray()) @ b, 1e-4)
+    assert_close(x, np.linalg.pinv(neumann().toarray(), 1e-12) @ b, 1e-4)
     result = absiter.solve(neumann(), b, method=name)
     assert result.status is Status.INCONSISTENT
     assert result.residual_norm == pytest.approx(20**-0.5)

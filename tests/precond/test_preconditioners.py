@@ -101,8 +101,8 @@ def test_lu_inverts_or_regularises(capfd):
     singular = A.toarray()
     singular[3] = singular[:, 5] = 0
     for B in singular, A.toarray()[:20], A.toarray()[:, :20]:
-        assert_close(dense(precond.lu(B)), np.linalg.pinv(B), 1e-3)
-        assert_close(dense(precond.lu(B).H), np.linalg.pinv(B).conj().T, 1e-3)
+        assert_close(dense(precond.lu(B)), np.linalg.pinv(B, 1e-12), 1e-3)
+        assert_close(dense(precond.lu(B).H), np.linalg.pinv(B, 1e-12).conj().T, 1e-3)
     assert capfd.readouterr() == ("", "")
 
 
