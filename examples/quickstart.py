@@ -35,7 +35,7 @@ def timed(solve: Callable[[], Any]) -> tuple[Any, float]:
 
 def main() -> None:
     print(f"{'':46}{'absiter':^37}{'SciPy':^25}")
-    print(f"{'matrix':30}{'n':>5} {'form':10}{'method':8}{'status':11}", end="")
+    print(f"{'matrix':30}{'n':>5} {'form':10}{'method':9}{'status':11}", end="")
     print(f"{'residual':>9}{'ms':>8}  {'method':7}{'residual':>9}{'ms':>8}")
     for name, scipy_solver in MATRICES.items():
         A = sp.csr_array(pyamg.gallery.load_example(name)["A"])
@@ -46,7 +46,7 @@ def main() -> None:
             (x, _), theirs = timed(partial(scipy_solver, given, b, rtol=RTOL))
             mine, reference = (np.linalg.norm(b - A @ y) / np.linalg.norm(b) for y in (result.x, x))
             print(
-                f"{name:30}{len(b):5} {form:10}{result.method:8}{result.status.value:11}"
+                f"{name:30}{len(b):5} {form:10}{result.method:9}{result.status.value:11}"
                 f"{mine:9.1e}{ours:8.1f}  {scipy_solver.__name__:7}{reference:9.1e}{theirs:8.1f}"
             )
             if not result.converged:
