@@ -70,4 +70,5 @@ def _draw(ax: Any, result: Result, label: str, relative: bool) -> None:
         point, colour = (start, history[start]), line.get_color()
         ax.plot(*point, "o", color=colour)
         style = {"textcoords": "offset points", "color": colour, "fontsize": "small"}
-        ax.annotate("\n".join(names), point, (5, 5), **style)
+        # Upright, so that changes in quick succession do not overprint.
+        ax.annotate("\n".join(names), point, (-3, -6), rotation=90, ha="right", va="top", **style)
