@@ -100,11 +100,13 @@ class _Process:
         """Make search vectors of the largest remainders, and return how many."""
         rows = self.live[np.sort(np.argsort(-self._squares[self.live], kind="stable")[:size])]
         S = self._remainders(rows)
+        squares = row_squares(S)
         # Where little has cancelled, the second projection can wait until it is seen to be needed.
-        waits = len(S) >= 8 * _SKETCH and row_squares(S).min() > self._eps**0.5
+        waits = len(S) >= 8 * _SKETCH and squares.min() > self._eps**0.5
         if reproject and not waits:
             self._project(S)
-        self._note(rows, row_squares(S))
+            squares = row_squares(S)
+        self._note(rows, squares)
         taken, new = _search_vectors(S, self._negligible, self.most - self.rank)
         if reproject and len(taken):
             # Cancellation inside the block magnifies whatever is left along the earlier vectors.
