@@ -24,6 +24,7 @@ class Request:
         self,
         rtol: float | None,
         atol: float,
+        xtol: float | None,
         maxiter: int | None,
         callback: Callable[..., object] | None,
         progress: bool,
@@ -31,6 +32,7 @@ class Request:
     ) -> None:
         self._rtol = None if rtol is None else non_negative("rtol", rtol)
         self._atol = non_negative("atol", atol)
+        self._xtol = None if xtol is None else non_negative("xtol", xtol)
         self._maxiter = None if maxiter is None else limit("maxiter", maxiter, UNLIMITED)
         seconds = math.inf if time_limit is None else non_negative("time_limit", time_limit)
         self._deadline = time.monotonic() + seconds
@@ -41,7 +43,7 @@ class Request:
         """Return the conditions for stopping, with the default tolerance of a dtype."""
         default = 1e-8 if dtype.char in "dD" else 1e-4
         rtol = default if self._rtol is None else self._rtol
-        return Stopping(rtol, self._atol, self._maxiter, deadline=self._deadline)
+        return Stopping(rtol, self._atol, self._maxiter, deadline=self._deadline, xtol=self._xtol)
 
 
 def sides(b: ArrayLike, x0: ArrayLike | None, shape: tuple[int, int]) -> tuple[Array, Array | None]:

@@ -197,6 +197,7 @@ class Result(tuple[Array, int]):
     method: str
     attempts: tuple[Attempt, ...]
     columns: tuple["Result", ...] = ()
+    error_estimate: Any = None
 
     def __new__(cls, x: Array, info: int, **attributes: Any) -> Self:
         self = super().__new__(cls, (x, info))

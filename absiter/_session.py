@@ -31,7 +31,7 @@ from ._result import Result, Status
 from ._side_by_side import gains_from_threads, side_by_side
 from ._types import Array
 
-_COMMON = ["x0", "M", "rtol", "atol", "maxiter", "callback", "progress", "time_limit"]
+_COMMON = ["x0", "M", "rtol", "atol", "xtol", "maxiter", "callback", "progress", "time_limit"]
 _COMMON += ["fallback", "fallback_limit"]
 _ABREAST = 16  # columns in step; each has a workspace of its own
 

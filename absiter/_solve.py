@@ -24,6 +24,7 @@ def solve(
     M: Any = None,
     rtol: float | None = None,
     atol: float = 0.0,
+    xtol: float | None = None,
     maxiter: int | None = None,
     callback: Callable[..., object] | None = None,
     fallback: bool | None = None,
@@ -101,9 +102,15 @@ def solve(
         from .mpi._solver import SingleUse
 
         choices = {"method": method, "m": m, "M": M, "fallback": fallback, **method_options}
-        limits = {"rtol": rtol, "atol": atol, "maxiter": maxiter, "time_limit": time_limit}
+        limits = {
+            "rtol": rtol,
+            "atol": atol,
+            "xtol": xtol,
+            "maxiter": maxiter,
+            "time_limit": time_limit,
+        }
         return SingleUse(A, **choices).solve(b, x0, callback=callback, progress=progress, **limits)
-    request = Request(rtol, atol, maxiter, callback, progress, time_limit)
+    request = Request(rtol, atol, xtol, maxiter, callback, progress, time_limit)
     source = as_source("A", A)
     B, X0 = sides(b, x0, source.shape)
     with np.errstate(all="ignore"):

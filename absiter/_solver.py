@@ -72,6 +72,7 @@ class Solver:
         M: Any = None,
         rtol: float | None = None,
         atol: float = 0.0,
+        xtol: float | None = None,
         maxiter: int | None = None,
         callback: Callable[..., object] | None = None,
         fallback: bool | None = None,
@@ -84,7 +85,8 @@ class Solver:
             method_options.setdefault("truncate", "harmonic")
         self._choices: dict[str, Any] = {"method": method, "m": m, "M": M, "fallback": fallback}
         self._choices |= {"fallback_limit": fallback_limit, "options": method_options}
-        self._defaults: dict[str, Any] = {"rtol": rtol, "atol": atol, "maxiter": maxiter}
+        self._defaults: dict[str, Any] = {"rtol": rtol, "atol": atol, "xtol": xtol}
+        self._defaults |= {"maxiter": maxiter}
         self._defaults |= {"callback": callback, "progress": progress, "time_limit": time_limit}
         self._lock = threading.RLock()
         self._sessions: dict[np.dtype[Any], Session] = {}

@@ -1,10 +1,11 @@
 """Carrying the policy out, and remembering what worked."""
 
 import math
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
+from .._backend.caching import cached_property
 from .._driver import Driver
 from .._fallback import Fallback
 from .._intake.matrices import Source

@@ -5,10 +5,10 @@ clock is read, so the same system always takes the same course.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from .._backend.caching import cached_property
 from .._operators import MatrixOperator, System
 from .._operators.matrix import canonical_csr
 from .._operators.memory import physical_memory

@@ -1,8 +1,8 @@
 """The decision, after each run, whether to stop and with which status."""
 
 import math
-from functools import cached_property
 
+from .._backend.caching import cached_property
 from .._iterative.method import Method
 from .._operators.equation import Equation
 from .._operators.probes import has_adjoint, norm_from_below, typical_norm

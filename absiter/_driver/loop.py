@@ -55,6 +55,7 @@ class Driver:
         self.history = [self.iterate.norm]
         self.attempts: list[Attempt] = []
         self.runs = 0
+        self.error_estimate: float | None = None  # of ‖x − x*‖ / ‖x*‖
         self.remark = ""  # added to the last message
         self.after_step: Sequence[Observer] = ()
         self.before_run: Sequence[Observer] = ()
@@ -252,6 +253,7 @@ class Driver:
             matvecs=self.matvecs,
             residual_norm=final.residual_norm,
             residuals=np.ldexp(self.history, -equation.exponent),
+            error_estimate=self.error_estimate,
             method=final.method,
             attempts=tuple(self.attempts),
         )

@@ -18,6 +18,7 @@ class Stopping:
     maxiter: int | None = None
     maxruns: int | None = None  # SciPy counts the cycles of the GMRES family, not their steps
     deadline: float = math.inf  # on the monotonic clock
+    xtol: float | None = None  # bounds the estimate of the relative error in x
 
 
 def limit(name: str, value: Any, default: int) -> int:

@@ -4,9 +4,9 @@ import cmath
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, ClassVar
 
+from .._backend.caching import cached_property
 from .._operators import System
 from .._operators.equation import Equation
 from .._types import Scalar, Vector

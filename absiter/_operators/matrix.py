@@ -1,11 +1,10 @@
 """An operator whose entries are stored."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse
 
 from .._backend import Backend, Product
+from .._backend.caching import cached_property
 from .._types import Array, Sparse
 from .operator import Operator
 

@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from .._backend import Backend, Product
+from .._backend.caching import cached_property
 from .._types import Array, Scalar, Sparse, Vector
 from .scaling import balancing_exponent
 

@@ -1,10 +1,9 @@
 """A reusable factorisation."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._backend.caching import cached_property
 from .._intake.arguments import choice
 from .._intake.arrays import as_vectors
 from .._operators.memory import require_memory

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from .._backend.caching import cached_property
 from .._types import Array
 from . import _implicit_lu
 from ._blas import product, row_norms, substitute

@@ -1,10 +1,10 @@
 """The constraints Cp = c, processed once. All vectors are columns."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from .._backend.caching import cached_property
 from .._types import Array, Sparse
 from ..direct._blas import product, row_norms, substitute
 from ..direct._factors import Factors, default_threshold, factorize

@@ -1,13 +1,13 @@
 """A square operator whose rows are divided among the ranks."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, DTypeLike
 
+from .._backend.caching import cached_property
 from .._intake.arguments import count
 from .._intake.arrays import as_array, as_vector, floating, working_vector
 from .._intake.matrices import as_source, is_operator

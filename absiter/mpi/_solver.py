@@ -82,7 +82,7 @@ class DistributedSolver(Solver):
             request = Request(**given)
             B, X0 = sides(b, x0, (n, n))
             dtype = working_dtype(self._A, B if n else None, X0, self._setup.M)
-        limits = {key: given[key] for key in ("rtol", "atol", "maxiter", "time_limit")}
+        limits = {key: given[key] for key in ("rtol", "atol", "xtol", "maxiter", "time_limit")}
         world.same(**limits, **{"the number of columns of b": B.shape[1:]})
         dtypes, starts, watchers = zip(
             *world.each((dtype, x0 is not None, request.observers != [])), strict=True

@@ -1,11 +1,10 @@
 """The multigrid V-cycle."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.linalg
 
 from .._backend import select_backend
+from .._backend.caching import cached_property
 from .._backend.csr import csr_arrays
 from .._backend.sweeps import single
 from .._types import Sparse, Vector

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
+from ..._backend.caching import cached_property
 from ..._backend.csr import csr_arrays
 from ..._backend.sweeps import blocks, single
 from ..._types import Array, Sparse
