@@ -53,9 +53,13 @@ def cg(
     q: Vector,
     x: Vector,
     r: Vector,
-    norms: Array,
+    log: Array,
 ) -> tuple[int, float]:
-    """Take steps of positive curvature from ρ = ‖r‖² and the next direction p. Return ρ too."""
+    """Take steps of positive curvature from ρ = ‖r‖² and the next direction p. Return ρ too.
+
+    The rows of `log` take the norms, the values of αρ and the curvatures.
+    """
+    norms = log[0]
     board, _, squares = scratch
     cast, zero = x.dtype.type, x.dtype.type(0).real
     for step in range(len(norms)):
@@ -65,11 +69,12 @@ def cg(
         vector_kernels.advance(
             alone(board, len(x)), squares, zero, cast(rho / curvature), p, q, x, r
         )
+        log[1, step], log[2, step] = rho * (rho / curvature.real), curvature.real
         beta, rho = squares[0] / rho, squares[0]
-        vector_kernels.axpby(alone(board, len(x)), squares, zero, cast(1), r, cast(beta), p)
         norms[step] = np.sqrt(rho)
         if not limits[0] < norms[step] < limits[1]:
             return step + 1, rho
+        vector_kernels.axpby(alone(board, len(x)), squares, zero, cast(1), r, cast(beta), p)
     return len(norms), rho
 
 

@@ -113,6 +113,8 @@ class Driver:
             status = self._settle(status, judge)
         self.history[-1], self._exhausted = iterate.norm, judge.precision_exhausted
 
+        self._estimate_error(first)
+
         unit = self.equation.norm or 1.0
         facts = Facts(
             status,
@@ -138,6 +140,14 @@ class Driver:
             )
         )
         return status
+
+    def _estimate_error(self, first: int) -> None:
+        """Take the method's own estimate, if it has one, for the steps since `first`."""
+        self.error_estimate, backend = None, self.system.backend
+        if self.iterations > first:
+            error = self.method.error_norm(self.history[first:], self.equation)
+            if error < math.inf and (length := backend.norm(self.iterate.x)):
+                self.error_estimate = max(error / length, backend.eps)
 
     def _run(self, judge: Judge, last: int) -> Status | None:
         """Take steps until the true residual is wanted, and return what the run suggests."""

@@ -1,7 +1,7 @@
 """Conjugate gradients: ABS(m) with z = r and v = p."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._operators.equation import Equation
 from .._operators.probes import is_hermitian
 from .._types import Scalar, Vector
 from .method import Method, quotient
+from .quadrature import gauss_error
 from .small import LONGEST_BURST
 from .window import Ring, window_size
 
@@ -31,8 +32,13 @@ class CG(Method):
             )
         self._p, self._q = system.vector(), system.vector()
         self._indefinite = False
+        self._equation: Equation | None = None
+        self._decrements: list[float] = []  # αρ of each step on that equation
+        self._curvature = 0.0  # pᴴAp of the last
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+        if equation is not self._equation:
+            self._equation, self._decrements = equation, []
         return self._two_term_steps(x, r) if self._two_term else self._flexible_steps(x, r)
 
     def _two_term_steps(self, x: Vector, r: Vector) -> Iterator[float]:
@@ -61,9 +67,12 @@ class CG(Method):
 
         A, left, limits = self.A, self.allowance, (self.floor, self.ceiling)
         while True:
-            norms = np.empty(min(max(left, 1), LONGEST_BURST))
-            taken, rho = small_loops.cg(*self._small, rho, limits, self._p, self._q, x, r, norms)
+            norms, decrements, curvatures = log = np.empty((3, min(max(left, 1), LONGEST_BURST)))
+            taken, rho = small_loops.cg(*self._small, rho, limits, self._p, self._q, x, r, log)
             A.products, left = A.products + taken, left - taken
+            if taken:
+                self._decrements += decrements[:taken].tolist()
+                self._curvature = curvatures[taken - 1]
             yield from norms[:taken].tolist()
             if taken < len(norms):
                 return rho
@@ -87,7 +96,18 @@ class CG(Method):
     def _step_length(self, slope: Scalar, curvature: Scalar) -> Scalar:
         if curvature.real <= 0:
             self._indefinite = True
-        return quotient(slope, curvature, "pᴴAp")
+        alpha = quotient(slope, curvature, "pᴴAp")
+        self._decrements.append(abs(alpha * slope))
+        self._curvature = curvature
+        return alpha
+
+    def error_norm(self, norms: Sequence[float], equation: Equation) -> float:
+        if equation is not self._equation or not self._decrements:
+            return math.inf
+        length = self.backend.norm(self._p)
+        rayleigh = length and abs(self._curvature) / length / length
+        steps = self._decrements[1 - len(norms) :]
+        return gauss_error(steps, norms, rayleigh) if rayleigh > 0 else math.inf
 
     def diagnose(self) -> str | None:
         if not is_hermitian(self.A, (self._p, self._q)):

@@ -3,7 +3,7 @@
 import cmath
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 from .._backend.caching import cached_property
@@ -98,6 +98,10 @@ class Method(ABC):
     def restrict_gradient(self, gradient: Vector, x: Vector) -> float:
         """Turn Aᴴr into the gradient of a modified problem, and return the norm of any penalty."""
         return 0.0
+
+    def error_norm(self, norms: Sequence[float], equation: Equation) -> float:
+        """Estimate ‖x − x*‖ from the steps that left these residuals; infinity if unknown."""
+        return math.inf
 
     def default_iterations(self) -> int:
         """Return the limit that applies when the user sets none."""
