@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from .._types import Array
+from .sparse import check_structure, in_dtype
 
 _FEW = 2**16
 
@@ -24,12 +25,22 @@ def floating(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
     raise TypeError(f"{name} must hold numbers, but its dtype is {dtype}")
 
 
+def is_pydata_sparse(value: Any) -> bool:
+    """Recognise an array of the package `sparse`, in any of its formats, without importing it."""
+    return hasattr(value, "to_scipy_sparse") or (
+        hasattr(value, "asformat") and hasattr(value, "fill_value")
+    )
+
+
 def as_array(name: str, value: Any) -> Array:
     """Return a plain array of a working dtype, which may share the caller's memory."""
     if type(value) is np.ndarray and value.dtype.kind in "fc":
         return value.astype(floating(name, value.dtype), copy=False)
     if scipy.sparse.issparse(value):
-        value = value.toarray()
+        check_structure(name, value)
+        value = in_dtype(value, floating(name, value.dtype)).toarray()
+    elif is_pydata_sparse(value):  # it refuses np.asarray
+        value = value.todense()
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:

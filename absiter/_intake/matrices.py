@@ -7,11 +7,13 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._backend import Backend
-from .._backend.csr import unsigned
 from .._operators import FunctionOperator, MatrixOperator, Operator
 from .._operators.function import Functions
 from .._types import Array, MatrixLike, Sparse
-from .arrays import as_array, check_finite, first_non_finite, floating
+from .arrays import as_array, check_finite, first_non_finite, floating, is_pydata_sparse
+from .sparse import check_structure, in_dtype
+
+_INDICES = np.dtype(np.int32), np.dtype(np.int64)
 
 Source = Array | Sparse | Functions  # checked, but not yet tied to a working dtype
 
@@ -29,8 +31,9 @@ def as_source(name: str, value: MatrixLike, finite: bool = True) -> Source:
         raise TypeError(f"{name} is distributed, which only absiter.solve and Solver support")
     if is_operator(value):
         return _as_functions(name, value)
-    if hasattr(value, "to_scipy_sparse"):  # pydata/sparse
-        return _as_csr(name, value.to_scipy_sparse(), finite)
+    if is_pydata_sparse(value) and len(value.shape) == 2 and not getattr(value, "fill_value", 0):
+        stored = value if hasattr(value, "to_scipy_sparse") else value.asformat("coo")
+        return _as_csr(name, stored.to_scipy_sparse(), finite)
     if callable(value):
         raise TypeError(
             f"{name} is a function, which has no shape; wrap it in "
@@ -63,14 +66,10 @@ def _check_two_dimensions(name: str, shape: tuple[int, ...]) -> None:
 
 def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
     _check_two_dimensions(name, A.shape)
-    if A.format in ("csr", "csc") and A.nnz:  # SciPy does not look, and kernels would crash
-        bound = A.shape[A.format == "csr"]
-        if unsigned(A.indices[: A.nnz]).max() >= bound or (A.indptr[1:] < A.indptr[:-1]).any():
-            raise ValueError(f"{name} is damaged: its indices do not fit its shape {A.shape}")
-    dtype = floating(name, A.dtype)
-    A = A.tocsr()
-    if A.dtype != dtype:  # astype would also sort the caller's indices
-        A = scipy.sparse.csr_array((A.data.astype(dtype), A.indices, A.indptr), A.shape)
+    check_structure(name, A)
+    A = in_dtype(A, floating(name, A.dtype)).tocsr()
+    if len(A.data) > A.nnz or A.indices.dtype != A.indptr.dtype or A.indices.dtype not in _INDICES:
+        A = scipy.sparse.csr_array((A.data, A.indices, A.indptr), A.shape)  # trims and converts
     if finite and (index := first_non_finite(A.data[: A.nnz])) is not None:
         row = np.searchsorted(A.indptr, index[0], side="right") - 1
         where = f"{name}[{row}, {A.indices[index]}]"
@@ -78,9 +77,23 @@ def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
     return A
 
 
+def _check_wrapped(name: str, A: LinearOperator) -> None:
+    """Check the sparse matrices in `aslinearoperator`'s result, and in sums and products of it."""
+    waiting, seen = [A], set()
+    while waiting:
+        if id(part := waiting.pop()) in seen:
+            continue
+        seen.add(id(part))
+        if scipy.sparse.issparse(part):
+            check_structure(name, part)
+        elif isinstance(part, LinearOperator) and type(getattr(part, "args", None)) is tuple:
+            waiting += part.args
+
+
 def _as_functions(name: str, value: Any) -> Functions:
     _check_two_dimensions(name, tuple(value.shape))
     A = value if isinstance(value, LinearOperator) else aslinearoperator(value)
+    _check_wrapped(name, A)
     dtype = None if A.dtype is None else floating(name, np.dtype(A.dtype))
     shape = int(A.shape[0]), int(A.shape[1])
     rows = (A.row_block, A.block_size) if hasattr(A, "row_block") else ()

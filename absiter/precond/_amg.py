@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._backend import select_backend
 from .._intake.arguments import choice, count, non_negative
 from .._intake.arrays import as_vectors
+from .._intake.matrices import as_source
 from .._operators import MatrixOperator
 from .._operators.matrix import canonical_csr
 from .._operators.preconditioner import Preconditioner
@@ -77,12 +78,18 @@ def amg(
             raise ValueError(f"block_size={size} does not divide the {A.shape[0]} unknowns")
         levels = _aggregate(A, _candidates(B, A, size), size, theta, hermitian)
     else:
-        levels = [Level(canonical_csr(each.A).astype(A.dtype)) for each in hierarchy.levels]
+        levels = [Level(_part(each, "A", A)) for each in hierarchy.levels]
         for level, each in zip(levels[:-1], hierarchy.levels, strict=False):
-            level.connect(*(canonical_csr(X).astype(A.dtype) for X in (each.P, each.R)))
+            level.connect(_part(each, "P", A), _part(each, "R", A))
     cycle = Cycle(levels, hermitian)
     adjoint = functools.cache(lambda: cycle if hermitian else cycle.adjoint())
     return Preconditioner("amg", A.shape, A.dtype, cycle, lambda y: adjoint()(y))
+
+
+def _part(level: Any, name: str, A: Sparse) -> Sparse:
+    """Return a checked copy of one matrix of a ready hierarchy, in the dtype of A."""
+    source: Any = as_source(f"the hierarchy's {name}", getattr(level, name))
+    return canonical_csr(source).astype(A.dtype)
 
 
 def _for_pyamg(A: Sparse) -> Sparse:
