@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ._intake.arguments import check_keywords
-from ._intake.arrays import as_array
 from ._intake.matrices import as_source, is_operator
 from ._intake.system import working_dtype
+from ._intake.values import ValueOrder
 from ._request import Request, sides
 from ._result import Result
 from ._session import Session, Setup, checked_setup
@@ -31,7 +31,9 @@ class Solver:
     ----------
     A : sparse array or matrix, array_like or LinearOperator
         A stored A is copied. It may be an `absiter.mpi.DistributedOperator`.
-    method, m, M, rtol, atol, maxiter, callback, fallback, progress, time_limit, fallback_limit
+    method, m, M, rtol, atol, xtol, maxiter, callback, progress, time_limit
+        As in `solve`.
+    fallback, fallback_limit
         As in `solve`.
     **method_options
         As in `solve`. For ``"gcrotmk"``, ``truncate`` is ``"harmonic"`` by default.
@@ -55,6 +57,7 @@ class Solver:
     """
 
     _reused = True
+    _order: ValueOrder | None = None
 
     def __new__(cls, A: MatrixLike = None, **options: Any) -> "Solver":
         if cls is Solver and getattr(A, "distributed", False):
@@ -101,6 +104,10 @@ class Solver:
             self._adopt(
                 source if stored else A, checked_setup(source, reused=True, **self._choices)
             )
+        if scipy.sparse.issparse(source):
+            self._order = ValueOrder.of(A if scipy.sparse.issparse(A) else source, source)
+        else:
+            self._order = None
 
     def _adopt(self, A: MatrixLike, setup: Setup) -> None:
         dtype = working_dtype(setup.A, None, setup.M)
@@ -134,8 +141,8 @@ class Solver:
         b, x0
             As in `absiter.solve`.
         **overrides
-            ``rtol``, ``atol``, ``maxiter``, ``callback``, ``progress`` or ``time_limit``, for this
-            solve only.
+            ``rtol``, ``atol``, ``xtol``, ``maxiter``, ``callback``, ``progress`` or
+            ``time_limit``, for this solve only.
 
         Returns
         -------
@@ -161,7 +168,15 @@ class Solver:
         Parameters
         ----------
         A : sparse array or matrix, array_like or LinearOperator
-            Of the same shape. For a sparse A it may also be the new ``A.tocsr().data``.
+            Of the same shape. For a sparse A it may also be the new ``A.tocsr().data``, or the
+            ``data`` of the very matrix that was given.
+
+        Raises
+        ------
+        ValueError
+            If the order of bare values is ambiguous. That is so if A was given as CSC or COO, or
+            as unsorted CSR that SciPy may have sorted since, and the values make one matrix in the
+            order of ``A.data`` and another in sorted CSR order. Pass the whole matrix then.
 
         Examples
         --------
@@ -173,15 +188,16 @@ class Solver:
         array([0.75, 1.  , 0.75])
         """
         with self._lock:
-            old = self._A
-            if scipy.sparse.issparse(old) and not hasattr(A, "tocsr") and np.ndim(A) == 1:
-                values = as_array("A", A)
-                if len(values) != old.nnz:
-                    raise ValueError(f"A has {len(values)} values, but the pattern has {old.nnz}")
-                A = scipy.sparse.csr_array((values, old.indices, old.indptr), old.shape)
+            order, bare = self._order, False
+            if order is not None and (owner := order.owner(A)) is not None:
+                A = owner
+            elif order is not None and not hasattr(A, "tocsr") and np.ndim(A) == 1:
+                A, bare = order.matrix(A), True
             if (shape := tuple(getattr(A, "shape", None) or np.shape(A))) != self.shape[::-1]:
                 raise ValueError(f"A has shape {shape}, but the solver's is {self.shape[::-1]}")
             self._load(A)
+            if bare:  # later values still come in the order of the caller's matrix
+                self._order = order
 
     def matvec(self, b: ArrayLike) -> Array:
         """Return the x of `solve`.
