@@ -1,5 +1,6 @@
 """Compilation settings, and the three threading primitives that Numba does not offer."""
 
+import contextlib
 import os
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from .kernel_cache import KernelCache
+
 JIT_ENABLED = not numba.config.DISABLE_JIT
 
 Kernel = Callable[..., Any]
@@ -16,11 +19,11 @@ Kernel = Callable[..., Any]
 
 def _compiler(flags: set[str]) -> Callable[[Kernel], Kernel]:
     def compile_on_first_call(function: Kernel) -> Kernel:
-        options = {"nogil": True, "fastmath": flags or False, "error_model": "numpy"}
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # Numba found no writable folder, so each process compiles
-            return numba.njit(**options)(function)
+        kernel = numba.njit(nogil=True, fastmath=flags or False, error_model="numpy")(function)
+        if JIT_ENABLED:
+            with contextlib.suppress(Exception):  # with no writable folder, each process compiles
+                kernel._cache = KernelCache(function, flags)
+        return kernel
 
     return compile_on_first_call
 
