@@ -1,5 +1,7 @@
 """The last resort: form A, and solve by a dense ABS direct method."""
 
+import numpy as np
+
 from ._auto.survey import CHEAP, Survey
 from ._driver import Driver
 from ._iterative.method import Method
@@ -18,6 +20,7 @@ class Fallback:
         self._system = system
         self._entries = system.shape[0] * system.shape[1]
         self._limit = limit
+        self._ran_out = False
         self.method: Method | None = None
 
     @property
@@ -25,7 +28,10 @@ class Fallback:
         """Why A may not be formed, if it may not."""
         if self._entries > self._limit:
             return f"A has {self._entries:,} entries, above fallback_limit={self._limit:,}"
-        if _HELD * self._entries * self._system.backend.dtype.itemsize > physical_memory():
+        if self._ran_out:
+            return "memory ran out for the dense form of A"
+        size = _HELD * self._entries * self._system.backend.dtype.itemsize
+        if self.method is None and size > physical_memory():
             return "the dense form of A would not fit in memory"
         return None
 
@@ -47,7 +53,15 @@ class Fallback:
         if cost > max(driver.time_left(), 0):
             driver.remark = " There was no dense fallback: it would not finish in time."
             return
-        from .direct._method import DenseMethod
+        x = driver.iterate.x.copy()
+        try:
+            from .direct._method import DenseMethod
 
-        self.method = self.method or DenseMethod(self._system)
-        driver.attempt(self.method)
+            self.method = self.method or DenseMethod(self._system)
+            driver.attempt(self.method)
+        except MemoryError:
+            self.method, self._ran_out = None, True
+            driver.remark = f" There was no dense fallback: {self.refusal}."
+        if self._ran_out and not np.array_equal(x, driver.iterate.x):
+            driver.iterate.x[:] = x  # the result describes the last attempt that ended
+            driver.iterate.check()

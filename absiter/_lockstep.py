@@ -104,9 +104,9 @@ def in_lockstep(system: System, tasks: Sequence[Callable[[System], _Answer]]) ->
             requests.put(error)
 
     threads = [threading.Thread(target=run, args=(j,), daemon=True) for j in range(len(tasks))]
-    for thread in threads:
-        thread.start()
     try:
+        for thread in threads:
+            thread.start()
         running = columns
         while running:
             waiting = []
@@ -121,7 +121,7 @@ def in_lockstep(system: System, tasks: Sequence[Callable[[System], _Answer]]) ->
     finally:
         for column in columns:
             column.replies.put(False)
-        for thread in threads:
+        for thread in filter(threading.Thread.is_alive, threads):  # Ctrl-C may have come early
             thread.join()
     return answers
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from . import forking, sources  # noqa: F401 (both have to act on import)
 from .reference import Backend, Product
+from .threads import available_threads
 
-__all__ = ["Backend", "Product", "select_backend"]
+__all__ = ["Backend", "Product", "available_threads", "select_backend"]
 
 # Below both sizes a solve is over before Numba has been imported.
 _COMPILED_LENGTH = 10_000

@@ -10,7 +10,7 @@ from . import double_step_kernels, vector_kernels
 from .compiled_product import CompiledProduct
 from .jit import JIT_ENABLED
 from .reference import Backend, Product
-from .team import BLOCK, PASSES, chosen_limit, team
+from .team import BLOCK, PASSES, team
 
 __all__ = ["JIT_ENABLED", "CompiledBackend"]
 
@@ -25,6 +25,7 @@ class CompiledBackend(Backend):
         self._cast = dtype.type
         self._zero = dtype.type(0)
         self._real_zero = self._zero.real
+        team.expect_solve()
 
     def _sum(self, kernel: Any, zero: Scalar, size: int, vectors: int, *args: Any) -> Scalar:
         """Run a kernel that reads so many vectors, and add up its blocks in double precision."""
@@ -40,8 +41,8 @@ class CompiledBackend(Backend):
         return np.add.reduce(sums)
 
     def limit_threads(self, count: int) -> None:
-        if chosen_limit() is None:
-            team.limit = min(team.limit, count)
+        super().limit_threads(count)
+        team.follow_limits()
 
     def spare_threads(self) -> AbstractContextManager[int]:
         return team.lend()

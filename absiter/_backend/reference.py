@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg.blas import get_blas_funcs
 
 from .._types import Array, Scalar, Sparse, Vector
+from .threads import keep_to_share
 
 
 class Backend:
@@ -40,6 +41,7 @@ class Backend:
 
     def limit_threads(self, count: int) -> None:
         """Keep this process's kernels to so many threads, unless the user has chosen a number."""
+        keep_to_share(count)
 
     def spare_threads(self) -> AbstractContextManager[int]:
         """Return a context in which kernels start no threads, and the caller may run so many."""

@@ -51,10 +51,15 @@ class _PlainBar:
 
     def refresh(self) -> None:
         filled = "#" * int(self.n / 5)
-        print(f"\r{self.n:3.0f}%|{filled:20}| {self.desc}", end="", file=sys.stderr, flush=True)
+        self._write(f"\r{self.n:3.0f}%|{filled:20}| {self.desc}")
 
     def close(self) -> None:
-        print(file=sys.stderr)
+        self._write("\n")
+
+    def _write(self, text: str) -> None:
+        with contextlib.suppress(AttributeError, OSError, ValueError):  # the stream has gone
+            sys.stderr.write(text)
+            sys.stderr.flush()
 
 
 def _open_bar() -> Any:
@@ -68,6 +73,9 @@ def _open_bar() -> Any:
 @contextlib.contextmanager
 def progress_bar(driver: Driver) -> Iterator[None]:
     """Show, on standard error, the share of the required digits that the residual has lost."""
+    if sys.stderr is None or getattr(sys.stderr, "closed", False):  # as under pythonw
+        yield
+        return
     bar, due = _open_bar(), 0.0
     start, unit = driver.history[0], driver.equation.norm or 1.0
     goal = max(driver.target, driver.system.backend.eps * start)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._backend.csr import csr_arrays
-from ..._backend.sweeps import scheduling
+from ..._backend.sweeps import scheduling, single
 from ..._types import Array, Sparse
 
 _RUNS = 256  # of consecutive lines; long runs keep the locality, and most of the order's effect
@@ -48,6 +48,10 @@ class Colouring:
 
     def run(self, kernel: str, rest: tuple[Any, ...]) -> float:
         """Run a kernel of `single`, and return its sum."""
+        from ..._backend.jit import JIT_ENABLED
+
+        if not JIT_ENABLED:  # the team is compiled code
+            return getattr(single, kernel).function(self.order, *rest) or 0.0
         from ..._backend.sweeps import threaded
         from ..._backend.team import team
 

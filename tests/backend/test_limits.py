@@ -1,0 +1,197 @@
+"""Limits on threads are followed whenever they are set, and no interruption costs the threads."""
+
+import math
+import os
+import sys
+import time
+
+import numpy as np
+import pytest
+import threadpoolctl
+from scipy.sparse.linalg import LinearOperator
+
+import absiter
+from absiter._backend import available_threads, cgroups, threads
+from absiter._backend import team as team_module
+from absiter._backend.team import team
+from absiter._operators.memory import physical_memory
+
+A = absiter.gallery.poisson((45, 45, 45))
+b = np.ones(A.shape[0])
+two_cores = pytest.mark.skipif(available_threads() < 2, reason="needs two cores")
+
+
+@pytest.fixture(autouse=True)
+def limits_as_they_were():
+    yield
+    cgroups._limits.cache_clear()
+    team.follow_limits()
+
+
+def shared_jobs():
+    """Solve, and count the kernels that were handed to other threads."""
+    before = team._bell[0]
+    absiter.cg(A, b, maxiter=3)
+    return team._bell[0] - before
+
+
+@pytest.fixture
+def after_a_first_solve():
+    shared_jobs()
+    assert shared_jobs()
+
+
+@two_cores
+@pytest.mark.parametrize("name", ["ABSITER", "NUMBA", "OMP"])
+def test_a_variable_set_after_the_first_solve(name, after_a_first_solve, monkeypatch):
+    with monkeypatch.context() as patch:
+        for variable in threads._VARIABLES:
+            patch.delenv(variable, raising=False)
+        patch.setenv(f"{name}_NUM_THREADS", "1")
+        assert available_threads() == 1 and not shared_jobs()
+    assert shared_jobs()
+
+
+@two_cores
+@pytest.mark.skipif(1 in threads._POOLS_AT_IMPORT, reason="BLAS has one thread already")
+def test_threadpoolctl_after_the_first_solve(after_a_first_solve):
+    if not threadpoolctl.threadpool_info():
+        pytest.skip("threadpoolctl does not know this BLAS")
+    with threadpoolctl.threadpool_limits(1):
+        assert not shared_jobs()
+    assert shared_jobs()
+
+
+@two_cores
+@pytest.mark.skipif(not threads.affinity(), reason="needs affinity")
+def test_affinity_set_after_the_first_solve(after_a_first_solve, monkeypatch):
+    monkeypatch.delenv("ABSITER_NUM_THREADS", raising=False)
+    cores = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {min(cores)})
+        assert not shared_jobs()
+        assert os.sched_getaffinity(team._native_ids[0]) == {min(cores)}
+    finally:
+        os.sched_setaffinity(0, cores)
+    assert shared_jobs()
+
+
+V1 = {"cpu.cfs_quota_us": "50000", "cpu.cfs_period_us": "100000", "memory.limit_in_bytes": "4096"}
+V2 = {"cpu.max": "50000 100000", "memory.max": "4096"}
+FREE = {"cpu.max": "max 100000", "memory.max": "max", "cpu.cfs_quota_us": "-1"}
+
+
+@pytest.mark.parametrize("root, limited", [("/", "pod"), ("/", "pod/job"), ("/pod/job", ".")])
+@pytest.mark.parametrize(
+    "group, kind, files",
+    [("3:cpu,memory", "cgroup none rw,cpu,memory", V1), ("0:", "cgroup2 none rw", V2)],
+)
+def test_a_container(group, kind, files, root, limited, tmp_path, monkeypatch):
+    def write(folder, contents):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in contents.items():
+            (folder / name).write_text(text + "\n")
+        cgroups._limits.cache_clear()
+
+    monkeypatch.delenv("ABSITER_NUM_THREADS", raising=False)
+    monkeypatch.setattr(cgroups, "_PROCESS", tmp_path)
+    point = tmp_path / "control groups"
+    mount = f"30 20 0:9 {root} {str(point).replace(' ', chr(92) + '040')} rw shared:4 - {kind}"
+    write(tmp_path, {"cgroup": f"{group}:/pod/job", "mountinfo": mount})
+    write(point / "pod/job", FREE)
+    assert cgroups.limits() == (math.inf, math.inf)
+    write(point / limited, {"cpu.max": ""} | files)
+    assert cgroups.limits() == (0.5, 4096)
+    assert (available_threads(), physical_memory()) == (1, 4096)
+
+
+def test_no_thread_spins_while_an_operator_waits(monkeypatch):
+    monkeypatch.setenv("ABSITER_NUM_THREADS", "2")
+    shared_jobs()
+    rings, given = team._bell[0], []
+
+    class Inbox:
+        def put(self, job):
+            given.append(job[1][0][0][team_module._PATIENCE])
+
+    def matvec(x):
+        time.sleep(0.02)
+        return A @ x
+
+    monkeypatch.setattr(team, "_inboxes", [Inbox()])
+    absiter.cg(LinearOperator(A.shape, matvec, dtype=float), b, maxiter=10)
+    assert team._bell[0] - rings == len(given) > 20
+    assert set(given[-20:]) == {team_module._BRIEF_SPINS}
+
+
+@pytest.mark.parametrize("taking", ["run", "lend"])
+def test_ctrl_c_at_any_instruction_while_the_team_is_taken(taking, monkeypatch):
+    monkeypatch.setenv("ABSITER_NUM_THREADS", "2")
+    shared_jobs()
+
+    def take():
+        if taking == "run":
+            return team.run(kernel, 0, 10**6)
+        with team.lend():
+            pass
+
+    def kernel(seat):
+        pass
+
+    def interrupt(frame, event, argument):
+        nonlocal left
+        if frame.f_code.co_name not in ("run", "lend", "take", "__enter__", "__exit__"):
+            return None
+        frame.f_trace_opcodes, left = True, left - 1
+        if left < 0:
+            raise KeyboardInterrupt
+        return interrupt
+
+    take()
+    errors, tracer = [], sys.gettrace()
+    for steps in range(1000):
+        left = steps
+        sys.settrace(interrupt)
+        try:
+            take()
+            break
+        except KeyboardInterrupt as error:
+            errors.append(error)  # kept with its frames, as an interactive session keeps it
+        finally:
+            sys.settrace(tracer)
+        with team.lend() as count:
+            assert count == 2
+    assert 20 < len(errors) < 1000 and shared_jobs()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize(
+    "moment",
+    ["'numba' in sys.modules", "compiling()"],
+    ids=["imports numba", "compiles"],
+)
+def test_fork_while_another_thread(moment, run_python, tmp_path):
+    program = f"""
+        import os, signal, sys, threading, time
+        import numpy as np, absiter
+
+        def solve():
+            return absiter.cg(absiter.gallery.poisson((100, 100)), np.ones(10_000)).converged
+
+        def compiling():
+            frame = sys._current_frames()[thread.ident]
+            while frame and frame.f_code.co_name != "compile_extra":
+                frame = frame.f_back
+            return frame
+
+        thread = threading.Thread(target=solve)
+        thread.start()
+        while not {moment}:
+            time.sleep(0.001)
+        if not os.fork():
+            signal.alarm(120)
+            os._exit(not solve())
+        print(os.wait()[1])
+    """
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)} if moment == "compiling()" else {}
+    assert run_python(program, os.environ | cache) == "0"
