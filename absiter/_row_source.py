@@ -1,24 +1,27 @@
 """A matrix that is too large to store, given by its rows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.sparse.linalg import LinearOperator
 
 from ._intake.arguments import count
 from ._intake.arrays import floating
 from ._intake.matrices import as_source
+from ._operators.batched import BatchedOperator
 from ._operators.matrix import canonical_csr
+from ._operators.reduction import by_state, check_version, shallow_copy
 from ._types import Array, MatrixLike, Sparse
 
+_VERSION = 1  # of the pickled state
 
-class RowSource(LinearOperator):
+
+class RowSource(BatchedOperator):
     """A LinearOperator whose rows come from a function, a block at a time.
 
     Kaczmarz and Gauss-Seidel sweep over the blocks as they come. Any other method takes one pass
-    over them for each product.
+    over them for each product. It can be pickled if `rows` can.
 
     Parameters
     ----------
@@ -71,21 +74,32 @@ class RowSource(LinearOperator):
             raise TypeError(f"{name} returned complex values, but the dtype is {self.dtype}")
         return canonical_csr(block).astype(self.dtype, copy=False)
 
-    def _blocks(self) -> Iterator[tuple[slice, Sparse]]:
+    def _multiply(self, x: Array, adjoint: bool) -> Array:
+        y = np.zeros((self.shape[adjoint], *x.shape[1:]), np.result_type(x, self.dtype))
         for start in range(0, self.shape[0], self.block_size):
             stop = min(start + self.block_size, self.shape[0])
-            yield slice(start, stop), self.row_block(start, stop)
-
-    def _matvec(self, x: Array) -> Array:
-        y = np.empty((self.shape[0], *x.shape[1:]), np.result_type(x, self.dtype))
-        for rows, block in self._blocks():
-            y[rows] = block @ x
+            block = self.row_block(start, stop)
+            if adjoint:
+                y += block.conj().T @ x[start:stop]
+            else:
+                y[start:stop] = block @ x
         return y
 
-    def _rmatvec(self, y: Array) -> Array:
-        x = np.zeros((self.shape[1], *y.shape[1:]), np.result_type(y, self.dtype))
-        for rows, block in self._blocks():
-            x += block.conj().T @ y[rows]
-        return x
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments = {"rows": self._rows, "shape": self.shape, "dtype": self.dtype}
+        arguments["block_size"] = self.block_size
+        ours = vars(RowSource(**arguments))
+        attributes = {key: value for key, value in vars(self).items() if key not in ours}
+        state = {"version": _VERSION, "arguments": arguments, "attributes": attributes}
+        return by_state(self, "absiter:RowSource", state)
 
-    _matmat, _rmatmat = _matvec, _rmatvec
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_rows" not in state:
+            check_version("RowSource", state, _VERSION)
+            RowSource.__init__(self, **state["arguments"])
+            self.__dict__.update(state["attributes"])
+        else:  # the instance's dictionary, as release 0.1.0 pickled it
+            RowSource.__init__(self, state["_rows"], state["shape"], state["dtype"])
+            self.__dict__.update({key: value for key, value in state.items() if key != "_xp"})
+
+    __copy__ = shallow_copy

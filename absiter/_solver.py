@@ -14,10 +14,14 @@ from ._intake.arguments import check_keywords
 from ._intake.matrices import as_source, is_operator
 from ._intake.system import working_dtype
 from ._intake.values import ValueOrder
+from ._operators.inverse import Inverse
+from ._operators.reduction import by_state, check_version, shallow_copy
 from ._request import Request, sides
 from ._result import Result
 from ._session import Session, Setup, checked_setup
 from ._types import Array, MatrixLike
+
+_VERSION = 1  # of the pickled state
 
 
 class Solver:
@@ -26,6 +30,9 @@ class Solver:
     It keeps the preconditioner, the workspace, the plan that won, and the directions that
     ``"gcrotmk"`` recycles. With ``method="auto"``, more solves make a costlier set-up worthwhile.
     It can serve as ``M`` or ``OPinv``, and calls from several threads take turns.
+
+    A pickle or a deep copy holds the present A and the options, which must themselves pickle. The
+    set-up is made again when it is loaded, and what earlier solves have learnt is left behind.
 
     Parameters
     ----------
@@ -127,6 +134,27 @@ class Solver:
             if dtype not in self._sessions:
                 self._sessions[dtype] = self._open(self._setup, dtype, None)
             return self._sessions[dtype].solve(B, X0, request)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._lock:
+            A, order = self._A, self._order
+        if getattr(A, "distributed", False):
+            raise TypeError("a distributed Solver cannot be pickled: it belongs to its ranks")
+        options = self._choices | self._defaults
+        options |= options.pop("options")
+        state = {"version": _VERSION, "A": A, "options": options}
+        state["pattern"] = None if order is None else order.pattern  # for update with bare values
+        ours = vars(Solver([[1.0]]))  # the rest are the user's, or those of a subclass
+        state["attributes"] = {key: value for key, value in vars(self).items() if key not in ours}
+        return by_state(self, "absiter:Solver", state)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version("Solver", state, _VERSION)
+        vars(self).update(state["attributes"])
+        Solver.__init__(self, state["A"], **state["options"])
+        self._order = None if state["pattern"] is None else ValueOrder(state["pattern"])
+
+    __copy__ = shallow_copy
 
     def __repr__(self) -> str:
         return (
@@ -251,5 +279,4 @@ class Solver:
         >>> spla.eigsh(A, 1, sigma=0, OPinv=inverse)[0].round(6)
         array([0.003793])
         """
-        functions = self.matvec, self.rmatvec, self.matvec, self.dtype, self.rmatvec
-        return LinearOperator(self.shape, *functions)
+        return Inverse(self)

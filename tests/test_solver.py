@@ -37,13 +37,21 @@ def test_it_holds_its_own_copy_of_A():
 def test_the_winning_plan_is_kept_across_updates():
     A = gallery.convection_diffusion((50, 50), 100)
     solver = absiter.Solver(A)
-    assert len(solver.solve(np.ones(2500)).attempts) > 1
+    *failed, won = solver.solve(np.ones(2500)).attempts
+    assert failed
+    assert won.preconditioner == "lu"
+    steps = []  # of each attempt: exact factors take a step or two, and outdated ones more
     for k, factor in enumerate([1, 1.001, -50]):
         A = gallery.convection_diffusion((50, 50), [100, 100 * factor])
         solver.update(A)
-        result = solver.solve(normal(k, 2500))
-        assert relative_residual(A, normal(k, 2500), result.x) <= 1e-8
-        assert len(result.attempts) == 1 or factor < 0
+        result = solver.solve(b := normal(k, 2500))
+        assert result.converged
+        assert_close(result.x, spla.spsolve(A.tocsc(), b), 1e-6)
+        plans = {(each.method, each.preconditioner) for each in result.attempts}
+        assert plans == {(won.method, "lu")}
+        steps.append([each.iterations for each in result.attempts])
+    (same,), (near,), (outdated, renewed) = steps
+    assert max(same, renewed) <= 2 < near < outdated
 
 
 @pytest.mark.parametrize("options", [{"method": "gcrotmk"}, {}])

@@ -53,6 +53,7 @@ def _recognise(name: str, M: Any, shape: tuple[int, int]) -> Source:
     if isinstance(M, Preconditioner):
         if M.matrix is not None:
             return M.matrix
+        M = M.without_recipe()
         if M.takes_blocks:  # SuperLU's factors
             return Functions(M.shape, M.dtype, M.matvec, M.rmatvec, M.matmat, M.rmatmat)
         return Functions(M.shape, M.dtype, M.matvec, M.rmatvec, reentrant=True)

@@ -1,17 +1,21 @@
 """The LinearOperator that `absiter.precond` returns."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
+import scipy.sparse
 
 from .._types import Array, Sparse
+from .batched import BatchedOperator
+from .reduction import PublicName, check_version, shallow_copy
 
 Apply = Callable[[Array], Array]
+_VERSION = 1  # of the pickled form
 
 
-class Preconditioner(LinearOperator):
+class Preconditioner(BatchedOperator):
     """Two functions of one dtype, made to take vectors of any."""
 
     def __init__(
@@ -28,6 +32,7 @@ class Preconditioner(LinearOperator):
         super().__init__(dtype, shape)
         self.name, self.takes_blocks, self.matrix = name, takes_blocks, matrix
         self._functions = forward, adjoint
+        self._recipe: Callable[[Any], Any] | None = None
 
     @classmethod
     def of(cls, name: str, matrix: Sparse) -> "Preconditioner":
@@ -35,23 +40,37 @@ class Preconditioner(LinearOperator):
         functions = matrix.__matmul__, lambda y: (matrix.T @ y.conj()).conj()
         return cls(name, matrix.shape, matrix.dtype, *functions, takes_blocks=True, matrix=matrix)
 
-    def _call(self, adjoint: bool, x: Array) -> Array:
+    def _multiply(self, x: Array, adjoint: bool) -> Array:
         x = np.asarray(x)
         if x.dtype.kind == "c" and self.dtype.kind != "c":
-            return self._call(adjoint, x.real) + 1j * self._call(adjoint, x.imag)
+            return self._multiply(x.real, adjoint) + 1j * self._multiply(x.imag, adjoint)
         if x.ndim == 2 and not self.takes_blocks:
-            columns = [self._call(adjoint, column) for column in x.T]
+            columns = [self._multiply(column, adjoint) for column in x.T]
             return np.array(columns).reshape(len(columns), self.shape[adjoint]).T
         y = self._functions[adjoint](np.require(x, self.dtype, ["C", "W"]))
         return y.astype(np.result_type(x, y), copy=False)
 
-    def _matvec(self, x: Array) -> Array:
-        return self._call(False, x)
+    def made_by(self, function: str, A: Any, **options: Any) -> "Preconditioner":
+        """Record the call of `absiter.precond` that makes this again, which is what is pickled."""
+        own = A.copy() if scipy.sparse.issparse(A) else A  # the caller may change A later
+        self._recipe = operator.methodcaller(function, own, **options)
+        return self
 
-    def _rmatvec(self, y: Array) -> Array:
-        return self._call(True, y)
+    def without_recipe(self) -> "Preconditioner":
+        """Return a twin for our own use, which does not keep the copy of A alive."""
+        twin = shallow_copy(self)
+        twin._recipe = None
+        return twin
 
-    _matmat, _rmatmat = _matvec, _rmatvec
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._recipe is None:
+            raise TypeError(f"cannot pickle this {self.name} preconditioner, which is internal")
+        return self._recipe, (PublicName("absiter.precond"),), {"version": _VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version("preconditioner", state, _VERSION)
+
+    __copy__ = shallow_copy
 
     def __repr__(self) -> str:
         return f"<{self.shape[0]}x{self.shape[1]} {self.name} preconditioner of dtype {self.dtype}>"

@@ -1,6 +1,7 @@
 """Algebraic multigrid: PyAMG coarsens, and our kernels run the cycle."""
 
 import functools
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,8 @@ def amg(
 
     classical = choice("coarsening", coarsening, ["aggregation", "classical"]) == "classical"
     theta = 0.25 * classical if theta is None else non_negative("theta", theta)
-    hierarchy = A if hasattr(A, "levels") else None
+    hierarchy = A if (ready := hasattr(A, "levels")) else None
+    options: dict[str, Any] = {"coarsening": coarsening, "theta": theta}
     A = entries(A.levels[0].A if hierarchy else A, "amg")
     nonzero_diagonal(A, "amg")
     hermitian = is_hermitian(MatrixOperator("A", A, select_backend(A.dtype, A.shape, A.nnz)))
@@ -76,14 +78,23 @@ def amg(
         size = node_size(A) if block_size is None else count("block_size", block_size, 1)
         if A.shape[0] % size:
             raise ValueError(f"block_size={size} does not divide the {A.shape[0]} unknowns")
-        levels = _aggregate(A, _candidates(B, A, size), size, theta, hermitian)
+        candidates = _candidates(B, A, size)
+        options |= {"B": None if B is None else candidates, "block_size": size}
+        levels = _aggregate(A, candidates, size, theta, hermitian)
     else:
         levels = [Level(_part(each, "A", A)) for each in hierarchy.levels]
         for level, each in zip(levels[:-1], hierarchy.levels, strict=False):
             level.connect(_part(each, "P", A), _part(each, "R", A))
     cycle = Cycle(levels, hermitian)
     adjoint = functools.cache(lambda: cycle if hermitian else cycle.adjoint())
-    return Preconditioner("amg", A.shape, A.dtype, cycle, lambda y: adjoint()(y))
+    M = Preconditioner("amg", A.shape, A.dtype, cycle, lambda y: adjoint()(y))
+    return M.made_by("amg", _bare_hierarchy(levels) if ready else A, **options)
+
+
+def _bare_hierarchy(levels: list[Level]) -> SimpleNamespace:
+    """Return what `amg` reads of a PyAMG hierarchy, which itself does not pickle."""
+    upper = [SimpleNamespace(A=level.A, P=level.P, R=level.R) for level in levels[:-1]]
+    return SimpleNamespace(levels=[*upper, SimpleNamespace(A=levels[-1].A)])
 
 
 def _part(level: Any, name: str, A: Sparse) -> Sparse:

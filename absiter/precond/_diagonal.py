@@ -35,7 +35,8 @@ def jacobi(A: MatrixLike) -> LinearOperator:
     weights = 1 / nonzero_diagonal(A, "jacobi") if square else inverse_norms(A.T.tocsr())
     steps = np.arange(len(weights) + 1, dtype=A.indptr.dtype)
     shape = len(weights), len(weights)
-    return Preconditioner.of("jacobi", scipy.sparse.csr_array((weights, steps[:-1], steps), shape))
+    M = Preconditioner.of("jacobi", scipy.sparse.csr_array((weights, steps[:-1], steps), shape))
+    return M.made_by("jacobi", scipy.sparse.diags_array(A.diagonal()) if square else A)
 
 
 def block_jacobi(A: MatrixLike, block_size: int | None = None) -> LinearOperator:
@@ -77,4 +78,5 @@ def block_jacobi(A: MatrixLike, block_size: int | None = None) -> LinearOperator
     inverse = scipy.sparse.bsr_array(
         (np.linalg.inv(blocks), steps[:-1], steps), (number * size,) * 2
     )
-    return Preconditioner.of("block_jacobi", inverse.tocsr()[:n, :n])
+    M = Preconditioner.of("block_jacobi", inverse.tocsr()[:n, :n])
+    return M.made_by("block_jacobi", A, block_size=size)

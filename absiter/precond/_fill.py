@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import spilu
 
 from .._backend.sweeps import elimination
-from .._types import Array, Sparse
+from .._types import Sparse
 from ._entries import scaled
+from ._ordering import superlu_places, symmetric_places
 from ._structure import equilibrate, has_strong_diagonal, large_diagonal
 
 
@@ -20,11 +20,11 @@ def count_fill(A: Sparse, most: float) -> tuple[float, float]:
     """
     B, n = scaled(A, *equilibrate(A)), A.shape[0]
     if has_strong_diagonal(B):
-        place = _places(B, "MMD_AT_PLUS_A")
+        place = symmetric_places(B)
         i, j = (place[index] for index in B.tocoo().coords)
     elif (order := large_diagonal(B)) is not None:
         B = B[order]
-        i = _places(B, "COLAMD")[B.indices]
+        i = superlu_places(B, "COLAMD")[B.indices]
         # A row's columns form a clique in AᵀA, which eliminating the first of them would create.
         j = np.repeat(np.minimum.reduceat(i, B.indptr[:-1]), np.diff(B.indptr))
     else:
@@ -35,13 +35,3 @@ def count_fill(A: Sparse, most: float) -> tuple[float, float]:
     if not elimination.count_columns(10 * A.nnz, *arguments):
         return math.inf, math.inf
     return 2 * float(counts.sum()), 2 * float(np.square(counts).sum())
-
-
-def _places(A: Sparse, ordering: str) -> Array:
-    """Return each column's place in SuperLU's order, from factors that drop every entry."""
-    pattern = scipy.sparse.csr_array((np.ones(A.nnz), A.indices, A.indptr), A.shape)
-    dominant = pattern + 1e12 * scipy.sparse.eye_array(A.shape[0])
-    options = {"SymmetricMode": True}
-    return spilu(
-        dominant.tocsc(), 0.5, 1, permc_spec=ordering, diag_pivot_thresh=0, options=options
-    ).perm_c

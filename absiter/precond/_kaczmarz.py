@@ -56,4 +56,5 @@ def kaczmarz(A: MatrixLike, sweeps: int = 1, omega: float = 1.0) -> LinearOperat
             single.column_action(4 * A.nnz, order, conjugates, True, weights, omega, None, y, r)
         return scales * y
 
-    return Preconditioner("kaczmarz", A.shape[::-1], A.dtype, apply, adjoint)
+    M = Preconditioner("kaczmarz", A.shape[::-1], A.dtype, apply, adjoint)
+    return M.made_by("kaczmarz", A, sweeps=repeats, omega=omega)

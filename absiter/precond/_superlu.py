@@ -1,5 +1,6 @@
 """Incomplete, complete and regularised LU factors, from SuperLU."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,10 +12,9 @@ from .._intake.arguments import non_negative
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike, Sparse
 from ._entries import entries, scaled
+from ._ordering import dense_lines, dense_row_weights, symmetric_places
+from ._ownership import Factors
 from ._structure import equilibrate, has_strong_diagonal, large_diagonal
-
-# Where pivots stay on the diagonal, this order has a fraction of the default one's fill.
-_SYMMETRIC = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
 
 
 def lu(A: MatrixLike, regularization: float | None = None) -> LinearOperator:
@@ -44,11 +44,12 @@ def lu(A: MatrixLike, regularization: float | None = None) -> LinearOperator:
     if regularization is not None:
         if (delta := non_negative("regularization", regularization)) == 0:
             raise ValueError("regularization must be positive, or None")
-        return regularized_lu(A, delta)
+        return regularized_lu(A, delta).made_by("lu", A, regularization=delta)
     try:
-        return exact_lu(A)
+        inverse = exact_lu(A)
     except np.linalg.LinAlgError:
-        return regularized_lu(A)
+        inverse = regularized_lu(A)
+    return inverse.made_by("lu", A)
 
 
 def ilut(A: MatrixLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> LinearOperator:
@@ -82,17 +83,18 @@ def ilut(A: MatrixLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Li
         raise ValueError(f"fill_factor must be finite and at least 1, not {fill_factor}")
     rows, columns = equilibrate(A)
     B, order = scaled(A, rows, columns), None
-    options: dict[str, Any] = {**_SYMMETRIC, "diag_pivot_thresh": 0.01}
-    if not has_strong_diagonal(B):
-        order, options = large_diagonal(B), {}
+    if (weights := dense_row_weights(B)).min(initial=1) < 1:
+        rows, B = rows * weights, scaled(B, weights)
+    if not (strong := has_strong_diagonal(B)):
+        order = large_diagonal(B)
         B = B if order is None else B[order]
     for shift in (0.0, 1e-8, 1e-4, 1e-1) if B.diagonal().all() else (1e-4, 1e-1):
         shifted = B + shift * scipy.sparse.eye_array(B.shape[0], dtype=B.dtype)
         try:
-            factors = spilu(shifted.tocsc(), **limits, **options)
+            solve = _factor(functools.partial(spilu, **limits), shifted, 0.01 if strong else None)
         except RuntimeError:  # a pivot was exactly zero
             continue
-        return _wrap("ilut", A, factors.solve, rows, columns, order)
+        return _wrap("ilut", A, solve, rows, columns, order).made_by("ilut", A, **limits)
     raise np.linalg.LinAlgError("ilut found A singular whatever the shift; use lu")
 
 
@@ -102,12 +104,14 @@ def exact_lu(A: Sparse) -> Preconditioner:
         raise np.linalg.LinAlgError("A has no inverse")
     rows, columns = equilibrate(A)
     B = scaled(A, rows, columns)
-    options = {**_SYMMETRIC, "diag_pivot_thresh": 1e-3} if has_strong_diagonal(B) else {}
+    strong = has_strong_diagonal(B)
     # SuperLU misuses memory on a matrix that is singular by its pattern.
-    if not options and large_diagonal(B) is None:
+    if not strong and large_diagonal(B) is None:
         raise np.linalg.LinAlgError("A is singular by its pattern")
+    if (weights := dense_row_weights(B)).min() < 1:
+        rows, B = rows * weights, scaled(B, weights)
     try:
-        return _wrap("lu", A, splu(B.tocsc(), **options).solve, rows, columns)
+        return _wrap("lu", A, _factor(splu, B, 1e-3 if strong else None), rows, columns)
     except RuntimeError as error:
         raise np.linalg.LinAlgError(f"A is singular: {error}") from None
 
@@ -123,7 +127,7 @@ def regularized_lu(
     Bh = B.conj().T
     K = scipy.sparse.block_array([[delta * eye(m), B], [Bh, -delta * eye(n)]], format="csc")
     try:
-        factors = splu(K, diag_pivot_thresh=0.0, **_SYMMETRIC)
+        solve_padded = _factor(splu, K, 0.0)
     except RuntimeError as error:
         raise np.linalg.LinAlgError(f"regularization={delta} is too small: {error}") from None
 
@@ -131,14 +135,33 @@ def regularized_lu(
         padded = np.zeros((m + n, *r.shape[1:]), wide)
         if transposed != "N":
             padded[m:] = r
-            return factors.solve(padded)[:m]
+            return solve_padded(padded)[:m]
         if m < n:
             padded[:m] = r
         else:  # the part of r that no x can reach would swamp the rest in rounding
             padded[m:] = Bh @ r / -delta
-        return factors.solve(padded)[m:]
+        return solve_padded(padded)[m:]
 
     return _wrap("regularized lu", A, solve, rows, columns)
+
+
+def _factor(
+    routine: Callable[..., Any], B: Sparse, threshold: float | None
+) -> Callable[..., Array]:
+    """Return the solve with B's factors. A `threshold` favours the pivots on the diagonal."""
+    B = B.tocsc()
+    if threshold is None:
+        return Factors(functools.partial(routine, B)).solve
+    routine = functools.partial(
+        routine, diag_pivot_thresh=threshold, options={"SymmetricMode": True}
+    )
+    # Where pivots stay on the diagonal, this order has a fraction of the default one's fill.
+    if not dense_lines(B).any():
+        return Factors(functools.partial(routine, B, permc_spec="MMD_AT_PLUS_A")).solve
+    places = symmetric_places(B)
+    order = np.argsort(places)
+    factors = Factors(functools.partial(routine, B[order][:, order], permc_spec="NATURAL"))
+    return lambda r, transposed="N": factors.solve(r[order], transposed)[places]
 
 
 def _wrap(
@@ -151,11 +174,12 @@ def _wrap(
 ) -> Preconditioner:
     """Undo the scaling and the order of the matrix that `solve` inverts."""
     there, back = (slice(None), slice(None)) if order is None else (order, np.argsort(order))
+    dtype = A.dtype  # the functions should not keep A alive
 
     def forward(r: Array) -> Array:
-        return (columns * solve((rows * r.T).T[there]).T).T.astype(A.dtype, copy=False)
+        return (columns * solve((rows * r.T).T[there]).T).T.astype(dtype, copy=False)
 
     def adjoint(y: Array) -> Array:
-        return (rows * solve((columns * y.T).T, "H")[back].T).T.astype(A.dtype, copy=False)
+        return (rows * solve((columns * y.T).T, "H")[back].T).T.astype(dtype, copy=False)
 
     return Preconditioner(name, A.shape[::-1], A.dtype, forward, adjoint, takes_blocks=True)

@@ -40,7 +40,8 @@ def ssor(A: MatrixLike, omega: float = 1.0) -> LinearOperator:
     weights = omega / nonzero_diagonal(A, "ssor")
     lower, upper = _strict_triangles(A)
     factors = scaled(lower, None, weights), (2 - omega) * weights, scaled(upper, weights)
-    return Preconditioner("ssor", A.shape, A.dtype, *_substitutions(*factors))
+    sweeps = Preconditioner("ssor", A.shape, A.dtype, *_substitutions(*factors))
+    return sweeps.made_by("ssor", A, omega=omega)
 
 
 def ilu0(A: MatrixLike) -> LinearOperator:
@@ -68,14 +69,13 @@ def ilu0(A: MatrixLike) -> LinearOperator:
     """
     A = entries(A, "ilu0")
     order = None if A.diagonal().all() else large_diagonal(scaled(A, *equilibrate(A)))
-    A = A if order is None else A[order]
-    lower, pivots, upper = _factor(A, "ilu0", 0.0)
+    lower, pivots, upper = _factor(A if order is None else A[order], "ilu0", 0.0)
     forward, adjoint = _substitutions(lower, 1 / pivots, scaled(upper, 1 / pivots))
     if order is None:
-        return Preconditioner("ilu0", A.shape, A.dtype, forward, adjoint)
+        return Preconditioner("ilu0", A.shape, A.dtype, forward, adjoint).made_by("ilu0", A)
     back = np.argsort(order)
     functions = (lambda r: forward(r[order])), (lambda y: adjoint(y)[back])
-    return Preconditioner("ilu0", A.shape, A.dtype, *functions)
+    return Preconditioner("ilu0", A.shape, A.dtype, *functions).made_by("ilu0", A)
 
 
 def ic0(A: MatrixLike, shift: float = 0.0) -> LinearOperator:
@@ -109,7 +109,7 @@ def ic0(A: MatrixLike, shift: float = 0.0) -> LinearOperator:
         raise ValueError("A is not symmetric (Hermitian), and ic0 needs that; use ilu0")
     lower, pivots, _ = _factor(A, "ic0", non_negative("shift", shift))
     solve, _ = _substitutions(lower, (1 / pivots.real).astype(A.dtype), lower.conj().T.tocsr())
-    return Preconditioner("ic0", A.shape, A.dtype, solve, solve)
+    return Preconditioner("ic0", A.shape, A.dtype, solve, solve).made_by("ic0", A, shift=shift)
 
 
 def _factor(A: Sparse, name: str, shift: float) -> tuple[Sparse, Array, Sparse]:
