@@ -35,13 +35,13 @@ class DistributedBackend(Backend):
         return self.world.sum(np.array(values, self.wide)).tolist()
 
     def least(self, value: float) -> float:
-        return min(self.world.each(value))
+        return float(self.world.numbers(value).min())
 
     def dot(self, x: Vector, y: Vector) -> Scalar:
         return self.total(self.local.dot(x, y))
 
     def largest(self, x: Array) -> float:
-        return float(np.max(self.world.each(self.local.largest(x))))
+        return float(self.world.numbers(self.local.largest(x)).max())
 
     def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
         self.local.scale(a, x, out)

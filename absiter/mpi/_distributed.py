@@ -69,13 +69,13 @@ class DistributedOperator:
 
     def __matmul__(self, x: ArrayLike) -> Array:
         """Return this rank's slice of the product with a distributed vector."""
-        with self._world.together():
-            x = as_vector("x", x, len(self.rows), (len(self.rows), self.shape[1]))
-        dtype = np.result_type(self.dtype, *self._world.each(x.dtype))
-        if dtype not in self._alone:
-            self._alone[dtype] = self._bind("A", self._backend(dtype))
-            self._alone[dtype].calibrate(1.0, 1.0)
-        with self._world.together():
+        with self._world.collective():
+            with self._world.together():
+                x = as_vector("x", x, len(self.rows), (len(self.rows), self.shape[1]))
+            dtype = np.result_type(self.dtype, *self._world.each(x.dtype))
+            if dtype not in self._alone:
+                self._alone[dtype] = self._bind("A", self._backend(dtype))
+                self._alone[dtype].calibrate(1.0, 1.0)
             return self._alone[dtype].apply(working_vector(x, dtype), np.empty(len(x), dtype))
 
     def scatter(self, b: ArrayLike | None, root: int = 0) -> Array:
@@ -87,13 +87,15 @@ class DistributedOperator:
         >>> absiter.mpi.scatter([[1.0]]).scatter([5.0])
         array([5.])
         """
-        pieces = None
-        with self._world.together():
-            if self._world.rank == root:
-                if len(whole := np.atleast_1d(as_array("b", b))) != self.shape[0]:
-                    raise ValueError(f"b has shape {whole.shape}, but A has shape {self.shape}")
-                pieces = np.split(whole, self._offsets[1:-1])
-        return np.array(self._world.comm.scatter(pieces, root))
+        with self._world.collective():
+            pieces = {}
+            _check_root(self._world, root)
+            with self._world.together():
+                if self._world.rank == root:
+                    if len(whole := np.atleast_1d(as_array("b", b))) != self.shape[0]:
+                        raise ValueError(f"b has shape {whole.shape}, but A has shape {self.shape}")
+                    pieces = dict(enumerate(np.split(whole, self._offsets[1:-1])))
+            return np.array(self._world.deliver(pieces)[root])
 
     def gather(self, x: ArrayLike, root: int | None = None) -> Array | None:
         """Join the slices of a vector on `root`, or by default on every rank.
@@ -104,9 +106,18 @@ class DistributedOperator:
         >>> absiter.mpi.scatter([[1.0]]).gather([5.0], root=0)
         array([5.])
         """
-        comm = self._world.comm
-        pieces = comm.allgather(x) if root is None else comm.gather(x, root)
-        return None if pieces is None else np.concatenate(pieces)
+        world = self._world
+        with world.collective():
+            if root is not None:
+                _check_root(world, root)
+            pieces = world.deliver(dict.fromkeys(range(world.size) if root is None else [root], x))
+            return np.concatenate(list(pieces.values())) if pieces else None
+
+
+def _check_root(world: World, root: int) -> None:
+    world.same(root=root)
+    if count("root", root) >= world.size:
+        raise ValueError(f"root={root}, but there are {world.size} ranks")
 
 
 class DistributedMatrix(DistributedOperator):
@@ -194,9 +205,8 @@ def from_rows(rows: MatrixLike, comm: Any = None) -> DistributedOperator:
     array([3., 1.])
     """
     world = World.of(comm)
-    with world.together():
-        rows = _stored("rows", rows)
-    return DistributedMatrix(world, rows)
+    with world.collective():
+        return DistributedMatrix(world, _stored("rows", rows))
 
 
 def _stored(name: str, A: MatrixLike) -> Sparse:
@@ -225,16 +235,14 @@ def scatter(A: MatrixLike | None, comm: Any = None, root: int = 0) -> Distribute
     >>> absiter.mpi.scatter(absiter.gallery.poisson((4, 4))).shape
     (16, 16)
     """
-    world, pieces = World.of(comm), None
-    world.same(root=root)
-    with world.together():
-        if count("root", root) >= world.size:
-            raise ValueError(f"root={root}, but there are {world.size} ranks")
+    world, pieces = World.of(comm), {}
+    with world.collective():
+        _check_root(world, root)
         if world.rank == root:
             A = _stored("A", A)
             edges = np.arange(world.size + 1) * A.shape[0] // world.size
-            pieces = [A[edges[k] : edges[k + 1]] for k in range(world.size)]
-    return DistributedMatrix(world, world.comm.scatter(pieces, root))
+            pieces = {k: A[edges[k] : edges[k + 1]] for k in range(world.size)}
+        return DistributedMatrix(world, world.deliver(pieces)[root])
 
 
 def from_function(
@@ -269,9 +277,9 @@ def from_function(
     array([1., 2.])
     """
     world = World.of(comm)
-    with world.together():
+    with world.collective():
         if not callable(matvec):
             raise TypeError(f"matvec must be callable, not {type(matvec).__name__}")
         n = count("local_size", local_size)
         functions = Functions((n, n), floating("dtype", np.dtype(dtype)), matvec, rmatvec)
-    return LocalOperator(world, functions, rmatvec is not None)
+        return LocalOperator(world, functions, rmatvec is not None)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from .._types import Array, Vector
 from ._world import World
@@ -18,19 +17,15 @@ class Halo:
         self._world, self.ghosts = world, ghosts
         edges = ghosts.searchsorted(offsets)
         parts = [slice(edges[k], edges[k + 1]) for k in range(world.size)]
-        asked = world.comm.alltoall([ghosts[part] - offsets[k] for k, part in enumerate(parts)])
         self.owners = [(k, part) for k, part in enumerate(parts) if part.stop > part.start]
-        self.readers = [(k, places) for k, places in enumerate(asked) if len(places)]
+        asked = world.deliver({k: ghosts[part] - offsets[k] for k, part in self.owners})
+        self.readers = list(asked.items())
 
     def _exchange(self, sends: list[Any], receives: list[Any], work: Callable[[], Any]) -> Any:
-        comm, traffic = self._world.comm, self._world.traffic
-        requests = [comm.Irecv(buffer, source=k) for k, buffer in receives]
-        requests += [comm.Isend(buffer, dest=k) for k, buffer in sends]
+        traffic = self._world.traffic
         traffic["messages"] += len(sends)
         traffic["bytes"] += sum(buffer.nbytes for _, buffer in sends)
-        answer = work()
-        MPI.Request.Waitall(requests)
-        return answer
+        return self._world.channel.exchange(sends, receives, work)
 
     def fetch(self, x: Vector, work: Callable[[], Any] = lambda: None) -> tuple[Vector, Any]:
         """Return the ghosts of x, and the result of `work`, which is done while they travel."""

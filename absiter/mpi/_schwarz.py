@@ -47,18 +47,19 @@ def schwarz(
     """
     if not isinstance(A, DistributedMatrix):
         raise TypeError("a preconditioner on the local block needs an A from from_rows or scatter")
-    A._world.same(overlap=overlap)
-    halo, block, before = None, A.block, 0
-    if count("overlap", overlap):
-        halo, block, before = _grown(A, overlap)
-    with A._world.together():
-        n = block.shape[0]
-        if n and not isinstance(local, str) and not callable(local):
-            raise TypeError("local must be the name of a preconditioner, or a function")
-        given = "none" if n == 0 else local if isinstance(local, str) else local(block.copy())
-        source = as_preconditioner(given, n, A=block)
-    identity = scipy.sparse.eye_array(n, dtype=A.dtype, format="csr")
-    return _Schwarz(A, identity if source is None else source, halo, before)
+    with A._world.collective():
+        A._world.same(overlap=overlap)
+        halo, block, before = None, A.block, 0
+        if count("overlap", overlap):
+            halo, block, before = _grown(A, overlap)
+        with A._world.together():
+            n = block.shape[0]
+            if n and not isinstance(local, str) and not callable(local):
+                raise TypeError("local must be the name of a preconditioner, or a function")
+            given = "none" if n == 0 else local if isinstance(local, str) else local(block.copy())
+            source = as_preconditioner(given, n, A=block)
+        identity = scipy.sparse.eye_array(n, dtype=A.dtype, format="csr")
+        return _Schwarz(A, identity if source is None else source, halo, before)
 
 
 def _grown(A: DistributedMatrix, layers: int) -> tuple[Halo, Sparse, int]:
@@ -75,10 +76,9 @@ def _grown(A: DistributedMatrix, layers: int) -> tuple[Halo, Sparse, int]:
         )
         numbers = np.append(own, np.setdiff1d(known, own))
         halo = Halo(world, A._offsets, numbers[len(own) :])
-        wanted = dict(halo.readers)
-        pieces = world.comm.alltoall([mine[wanted.get(k, [])] for k in range(world.size)])
+        pieces = world.deliver({k: mine[places] for k, places in halo.readers})
         pieces[world.rank] = mine
-        rows = scipy.sparse.vstack(pieces, format="csr")
+        rows = scipy.sparse.vstack([pieces[k] for k in sorted(pieces)], format="csr")
     return (
         halo,
         canonical_csr(rows[:, np.sort(numbers)]),

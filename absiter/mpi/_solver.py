@@ -23,6 +23,7 @@ from .._types import Array
 from ._distributed import DistributedMatrix, DistributedOperator, LocalOperator
 from ._schwarz import schwarz
 from ._sweeps import AveragedKaczmarz, HybridGaussSeidel
+from ._system import DistributedSystem
 from ._world import World
 
 _SWEEPS = {"gauss_seidel": HybridGaussSeidel, "kaczmarz": AveragedKaczmarz}
@@ -30,10 +31,17 @@ _SWEEP_OPTIONS = ("m", "keep", "order", "rng", "omega")
 
 
 class _DistributedSession(Session):
+    def __init__(self, setup: Any, dtype: np.dtype[Any], earlier: Session | None) -> None:
+        super().__init__(setup, dtype, earlier)
+        if course := self._course:
+            # It passes over a plan that lacks memory, which one rank must not do alone.
+            collective = setup.A._world.collective()
+            course.fresh_method = collective(course.fresh_method)  # type: ignore[method-assign]
+
     def _build_system(self, setup: Any, dtype: np.dtype[Any]) -> System:
         backend = setup.A._backend(dtype)
         M = None if setup.M is None else setup.M._bind(setup.M_name, backend)
-        return System(setup.A._bind("A", backend), M, backend)
+        return DistributedSystem(setup.A._bind("A", backend), M, backend)
 
     def _build_method(self, setup: Setup) -> Method:
         if setup.method in _SWEEPS:
@@ -45,6 +53,10 @@ class DistributedSolver(Solver):
     """What ``Solver(A)`` gives for a distributed A."""
 
     def _load(self, A: Any) -> None:
+        with A._world.collective():
+            self._adopt(A, self._agreed_setup(A))
+
+    def _agreed_setup(self, A: Any) -> Setup:
         world, n, M = A._world, len(A.rows), self._choices["M"]
         named = isinstance(M, str) and M != "none"
         with world.together():
@@ -68,13 +80,16 @@ class DistributedSolver(Solver):
         elif local is not None:
             M = LocalOperator(world, local, _has_adjoint(local))
         M = M if isinstance(M, DistributedOperator) else None
-        setup = replace(setup, M=M, M_name=name, fallback_limit=None)
-        self._adopt(A, setup)
+        return replace(setup, M=M, M_name=name, fallback_limit=None)
 
     def _open(self, setup: Setup, dtype: np.dtype[Any], earlier: Session | None) -> Session:
         return _DistributedSession(setup, dtype, earlier)
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
+        with self._lock, self._A._world.collective():
+            return self._solve(b, x0, overrides)
+
+    def _solve(self, b: ArrayLike, x0: ArrayLike | None, overrides: dict[str, Any]) -> Result:
         world, n = self._A._world, len(self._A.rows)
         with world.together():
             check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
@@ -95,11 +110,12 @@ class DistributedSolver(Solver):
         return self._run(np.result_type(*dtypes), B, X0, request)
 
     def update(self, A: Any) -> None:
-        if not isinstance(A, DistributedOperator):
-            raise TypeError("A must be a DistributedOperator, as it was")
-        if not all(self._A._world.each(A.rows == self._A.rows)):
-            raise ValueError("A must be divided among the ranks as it was")
-        self._load(A)
+        with self._lock, self._A._world.collective():
+            if not isinstance(A, DistributedOperator):
+                raise TypeError("A must be a DistributedOperator, as it was")
+            if not all(self._A._world.each(A.rows == self._A.rows)):
+                raise ValueError("A must be divided among the ranks as it was")
+            self._load(A)
 
     def rmatvec(self, b: ArrayLike) -> Array:
         raise NotImplementedError("a distributed Solver has no adjoint")
@@ -143,21 +159,17 @@ def _refuse_serial_options(setup: Setup, fallback: bool | None) -> None:
 
 
 def _in_concert(world: World, observers: Sequence[Observer]) -> Observer:
-    """Return an observer whose error, or wish to stop, on one rank holds for all."""
+    """Return an observer whose wish to stop on one rank holds for all."""
 
     def observe(driver: Driver) -> None:
         stop = np.zeros(1)
-
-        def call() -> None:
-            try:
-                for observer in observers:
-                    observer(driver)
-            except StopIteration:
-                stop[0] = 1
-
+        try:
+            for observer in observers:
+                observer(driver)
+        except StopIteration:
+            stop[0] = 1
         if not observers:  # forming x may take the neighbours' help
             driver.current_x()
-        world.guard(call)
         if world.sum(stop)[0]:
             raise StopIteration
 

@@ -1,29 +1,39 @@
 """The ranks, and how they come to agree: on sums, on arguments and on errors."""
 
 import contextlib
+import functools
 import os
 import pickle
+import weakref
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from .._types import Array
-
-_KEY = MPI.Comm.Create_keyval()
+from ._channel import NOTHING, Channel, Interrupted
+from ._errors import ErrorReport
 
 
 class World:
-    """A private copy of the user's communicator, so that our messages never meet theirs."""
+    """A private copy of the user's communicator, so that our messages never meet theirs.
+
+    The copy is freed with the original. All communication takes place within `collective`.
+    """
+
+    channel: Channel
 
     def __init__(self, comm: Any) -> None:
-        self.comm = comm.Dup()
-        self.rank, self.size = self.comm.Get_rank(), self.comm.Get_size()
+        self._copy, self._group = comm.Dup(), comm.Get_group()
+        weakref.finalize(self, _free, self._group).atexit = False
+        self.rank, self.size = comm.Get_rank(), comm.Get_size()
         self.traffic: Counter[str] = Counter()
-        self._failure: Exception | None = None
-        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        self._failure: BaseException | None = None  # of this rank, and not yet known to the others
+        self._shared: BaseException | None = None  # the last that all ranks raised together
+        self._calls, self._calling = 0, False
+        node = self._copy.Split_type(MPI.COMM_TYPE_SHARED)
         mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
         cores = node.allgather(mine or set(range(os.cpu_count() or 1)))
         self.threads = max(len(set().union(*cores)) // len(cores), 1)  # this rank's fair share
@@ -32,33 +42,119 @@ class World:
     @classmethod
     def of(cls, comm: Any) -> "World":
         """Return the one world of a communicator, or of COMM_WORLD."""
+        _require_mpi()
         comm = MPI.COMM_WORLD if comm is None else comm
-        if (world := comm.Get_attr(_KEY)) is None:
-            comm.Set_attr(_KEY, world := cls(comm))
+        if isinstance(comm, MPI.Comm) and comm == MPI.COMM_NULL:
+            raise ValueError("comm is COMM_NULL: it has been freed, or this rank is not in it")
+        if not isinstance(comm, MPI.Comm) or comm.Is_inter():
+            raise TypeError(f"comm must be an mpi4py Intracomm, not {type(comm).__name__}")
+        if (world := comm.Get_attr(_key())) is None:
+            comm.Set_attr(_key(), world := cls(comm))
         return world
+
+    def release(self) -> None:
+        """Free the copy."""
+        copy, self._copy = self._copy, None
+        _free(copy)
+
+    @contextlib.contextmanager
+    def collective(self) -> Iterator[None]:
+        """Run a call of all ranks. Whatever one of them raises in it, anywhere, all raise."""
+        if self._calling:
+            try:
+                yield
+            except MemoryError as error:
+                if error is self._shared:
+                    raise
+                # The others are waiting somewhere within, so no handler may let this rank go on.
+                self._note(error)
+                raise Interrupted from None
+            return
+        _require_mpi()
+        # An operator may outlive its communicator, and then borrows one for each call.
+        borrowed = self._copy is None
+        comm = MPI.COMM_WORLD.Create_group(self._group) if borrowed else self._copy
+        self._calls += 1
+        self.channel, self._calling = Channel(comm, self._calls), True
+        try:
+            try:
+                yield
+                self.sum(NOTHING)
+            except Interrupted:
+                pass
+            except BaseException as error:
+                self._note(error)
+            else:
+                self.channel.close()
+                return
+            self.channel.abandon()
+            self._raise_anywhere()
+        finally:
+            self._calling, self._shared = False, None
+            if borrowed:
+                comm.Free()
 
     def guard(self, function: Callable[..., object], *args: Any) -> bool:
         """Call the user's code. If it raises, carry on until the next sum tells every rank."""
-        try:  # even after a failure, since the function may be one that its neighbours wait for
+        # Even after a failure, since the function may be one that its neighbours wait for.
+        with self._deferring():
             function(*args)
-        except Exception as error:
-            self._failure = self._failure or error
         return self._failure is None
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """Run local work that may fail, and raise on all ranks, at its end, if it does on any."""
+        with self._deferring():
+            yield
+        self.sum(NOTHING)
+
+    @contextlib.contextmanager
+    def _deferring(self) -> Iterator[None]:
+        try:
+            yield
+        except Interrupted:
+            raise
+        except BaseException as error:
+            self._note(error)
+
+    def _note(self, error: BaseException) -> None:
+        if self._failure is None:
+            self._failure = error
 
     def sum(self, values: Array) -> Array:
         """Add over the ranks. The news of a failure travels in the same message."""
-        buffer = np.empty(values.size + 1, np.result_type(values, np.float64))
+        buffer = np.empty(values.size + 1, complex if values.dtype.kind == "c" else float)
         buffer[:-1], buffer[-1] = values.ravel(), self._failure is not None
-        self.comm.Allreduce(MPI.IN_PLACE, buffer)
+        self.channel.add(buffer)
         self.traffic["reductions"] += 1
         if buffer[-1]:
             self._raise_anywhere()
         return buffer[:-1].reshape(values.shape)
 
+    def numbers(self, value: float) -> Array:
+        """Return every rank's real number, by one reduction."""
+        values = np.zeros(self.size)
+        values[self.rank] = value
+        return self.sum(values)
+
     def each(self, value: Any) -> list[Any]:
-        """Return every rank's value."""
+        """Return every rank's value, which is small."""
+        pickled = pickle.dumps(value)
+        self.sum(NOTHING)  # nothing interrupts an allgather, so all have to be on their way to it
         self.traffic["reductions"] += 1
-        return self.comm.allgather(value)
+        return [pickle.loads(theirs) for theirs in self.channel.comm.allgather(pickled)]
+
+    def deliver(self, values: Mapping[int, Any]) -> dict[int, Any]:
+        """Send values of any size to the ranks that key them, and return ours by their senders."""
+        with self.together():
+            distinct = {id(value): value for value in values.values()}
+            pickles = {key: pickle.dumps(value, -1) for key, value in distinct.items()}
+            sends = {k: np.frombuffer(pickles[id(value)], np.uint8) for k, value in values.items()}
+        sizes = self.channel.comm.alltoall([len(sends.get(k, ())) for k in range(self.size)])
+        with self.together():
+            receives = [(k, np.empty(size, np.uint8)) for k, size in enumerate(sizes) if size]
+        self.channel.exchange(list(sends.items()), receives, lambda: None)
+        return {k: pickle.loads(buffer.data) for k, buffer in receives}
 
     def same(self, **values: Any) -> None:
         """Raise on all ranks unless they were given the same values."""
@@ -68,37 +164,28 @@ class World:
                 given = [theirs[name] for theirs in everyones[:8]]
                 raise ValueError(f"{name} must be the same on all ranks, but is {given}")
 
-    @contextlib.contextmanager
-    def together(self) -> Iterator[None]:
-        """Run local work that may fail, and raise on all ranks if it does on any."""
-        try:
-            yield
-        except Exception as error:
-            self._failure = self._failure or error
-        self._raise_anywhere()
-
     def _raise_anywhere(self) -> None:
         mine, self._failure = self._failure, None
-        reports = self.each(None if mine is None else _portable(mine))
-        if mine is not None:
-            raise mine
-        for rank, report in enumerate(reports):
-            if report is not None:
-                raise _rebuilt(rank, *report)
+        report = None if mine is None else ErrorReport.of(mine, self.rank)
+        reports = self.channel.comm.allgather(report)
+        self._shared = next(filter(None, reports)).rebuilt() if mine is None else mine
+        raise self._shared
 
 
-def _portable(error: Exception) -> tuple[bytes, str]:
-    try:
-        kind = pickle.dumps(type(error))
-    except Exception:  # a class defined inside a function
-        kind = b""
-    return kind, f"{type(error).__name__}: {error}"
+def _require_mpi() -> None:
+    """Raise where MPI itself would abort the process."""
+    if not MPI.Is_initialized():
+        raise RuntimeError("MPI has not been initialized: call mpi4py.MPI.Init_thread() first")
+    if MPI.Is_finalized():
+        raise RuntimeError("MPI has been finalized")
 
 
-def _rebuilt(rank: int, kind: bytes, text: str) -> Exception:
-    """Return an error of the same class, so that one except clause serves on all ranks."""
-    message = f"on rank {rank}, {text}"
-    try:
-        return pickle.loads(kind)(message)
-    except Exception:
-        return RuntimeError(message)
+@functools.cache
+def _key() -> int:
+    """Return the key under which a communicator holds its world. It needs MPI to be running."""
+    return MPI.Comm.Create_keyval(delete_fn=lambda comm, key, world: world.release())
+
+
+def _free(handle: Any) -> None:
+    if not MPI.Is_finalized():
+        handle.Free()

@@ -1,4 +1,4 @@
-"""Runs on_ranks.py, the docstrings and the example under mpiexec."""
+"""Runs on_ranks.py, failing_ranks.py, the docstrings and the example under mpiexec."""
 
 import os
 import re
@@ -18,9 +18,10 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-def mpiexec(ranks, *arguments):
-    command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)]
-    env = os.environ | {"PYTHONPATH": str(HERE.parent), "OPENBLAS_NUM_THREADS": "1"}
+def mpiexec(ranks, *arguments, status=0, runner=("-m", "mpi4py")):
+    command = [MPIEXEC, "-n", str(ranks), sys.executable, *runner, *map(str, arguments)]
+    path = os.pathsep.join(map(str, HERE.parents[:2]))
+    env = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
     with subprocess.Popen(command, env=env, text=True, start_new_session=True, **pipes) as process:
         try:
@@ -28,13 +29,59 @@ def mpiexec(ranks, *arguments):
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGTERM)
             pytest.fail(f"the ranks hung:\n{process.communicate()[0]}")
-    assert process.returncode == 0, output
+    assert process.returncode == status, output
     return output
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_on_ranks(ranks):
     assert mpiexec(ranks, HERE / "on_ranks.py").count("all checks held") == ranks
+
+
+@pytest.mark.parametrize(
+    ("check", "ranks"),
+    [
+        ("communicators", 2),
+        ("classes", 2),
+        ("memory", 2),
+        ("plans", 2),
+        ("anywhere", 2),
+        ("anywhere", 3),
+    ],
+)
+def test_failures(check, ranks):
+    assert mpiexec(ranks, HERE / "failing_ranks.py", check).count("the check held") == ranks
+
+
+def test_exit_on_one_rank_ends_all_with_its_status():
+    program = (
+        "import sys, absiter, absiter.mpi\n"
+        "A = absiter.mpi.scatter(absiter.gallery.poisson(8))\n"
+        "absiter.solve(A, [1.0] * 4, callback=lambda x: A.rows.start and sys.exit(7))\n"
+        "print('went on')"
+    )
+    # Without mpi4py's runner, which would abort the other rank.
+    assert "went on" not in mpiexec(2, "-c", program, status=7, runner=())
+
+
+def test_the_user_may_start_and_end_mpi():
+    program = (
+        "import mpi4py, pytest\n"
+        "mpi4py.rc.initialize = False\n"
+        "import absiter, absiter.mpi\n"
+        "from mpi4py import MPI\n"
+        "assert not MPI.Is_initialized()\n"
+        "with pytest.raises(RuntimeError, match='not been initialized'):\n"
+        "    absiter.mpi.scatter([[1.0]])\n"
+        "MPI.Init()\n"
+        "A = absiter.mpi.scatter([[2.0, 0], [0, 2]])\n"
+        "assert abs(absiter.solve(A, [4.0]).x[0] - 2) < 1e-12\n"
+        "MPI.Finalize()\n"
+        "with pytest.raises(RuntimeError, match='finalized'):\n"
+        "    A @ [1.0]\n"
+        "print('ran')"
+    )
+    assert mpiexec(2, "-c", program, runner=()).count("ran") == 2
 
 
 def test_docstrings():
