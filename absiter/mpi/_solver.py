@@ -23,8 +23,8 @@ from .._types import Array
 from ._distributed import DistributedMatrix, DistributedOperator, LocalOperator
 from ._schwarz import schwarz
 from ._sweeps import AveragedKaczmarz, HybridGaussSeidel
-from ._system import DistributedSystem
-from ._world import World
+from ._system import DistributedSystem, SystemOfFunctions
+from ._world import World, require_same
 
 _SWEEPS = {"gauss_seidel": HybridGaussSeidel, "kaczmarz": AveragedKaczmarz}
 _SWEEP_OPTIONS = ("m", "keep", "order", "rng", "omega")
@@ -41,7 +41,9 @@ class _DistributedSession(Session):
     def _build_system(self, setup: Any, dtype: np.dtype[Any]) -> System:
         backend = setup.A._backend(dtype)
         M = None if setup.M is None else setup.M._bind(setup.M_name, backend)
-        return DistributedSystem(setup.A._bind("A", backend), M, backend)
+        functions = isinstance(setup.A, LocalOperator) or isinstance(setup.M, LocalOperator)
+        kind = SystemOfFunctions if functions else DistributedSystem
+        return kind(setup.A._bind("A", backend), M, backend)
 
     def _build_method(self, setup: Setup) -> Method:
         if setup.method in _SWEEPS:
@@ -59,14 +61,13 @@ class DistributedSolver(Solver):
     def _agreed_setup(self, A: Any) -> Setup:
         world, n, M = A._world, len(A.rows), self._choices["M"]
         named = isinstance(M, str) and M != "none"
-        with world.together():
-            Request(**self._defaults)
-            choices: Any = self._choices | {"M": None if M is None else "none"}
-            setup = checked_setup(A, reused=self._reused, **choices)
-            _refuse_serial_options(setup, self._choices["fallback"])
-            local = None if named or isinstance(M, DistributedOperator) else as_preconditioner(M, n)
-            if isinstance(M, DistributedOperator) and M.rows != A.rows:
-                raise ValueError(f"M has {M.rows} on this rank, but A has {A.rows}")
+        Request(**self._defaults)
+        choices: Any = self._choices | {"M": None if M is None else "none"}
+        setup = checked_setup(A, reused=self._reused, **choices)
+        _refuse_serial_options(setup, self._choices["fallback"])
+        local = None if named or isinstance(M, DistributedOperator) else as_preconditioner(M, n)
+        if isinstance(M, DistributedOperator) and M.rows != A.rows:
+            raise ValueError(f"M has {M.rows} on this rank, but A has {A.rows}")
         kind = M if isinstance(M, str) else M is not None and (local is None or "local")
         numbers = {key: value for key, value in setup.options.items() if np.isscalar(value)}
         world.same(method=setup.method, M=kind, options=numbers | {"rng": None})
@@ -91,17 +92,16 @@ class DistributedSolver(Solver):
 
     def _solve(self, b: ArrayLike, x0: ArrayLike | None, overrides: dict[str, Any]) -> Result:
         world, n = self._A._world, len(self._A.rows)
-        with world.together():
-            check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
-            given = self._defaults | overrides
-            request = Request(**given)
-            B, X0 = sides(b, x0, (n, n))
-            dtype = working_dtype(self._A, B if n else None, X0, self._setup.M)
+        check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
+        given = self._defaults | overrides
+        request = Request(**given)
+        B, X0 = sides(b, x0, (n, n))
+        dtype = working_dtype(self._A, B if n else None, X0, self._setup.M)
         limits = {key: given[key] for key in ("rtol", "atol", "xtol", "maxiter", "time_limit")}
-        world.same(**limits, **{"the number of columns of b": B.shape[1:]})
-        dtypes, starts, watchers = zip(
-            *world.each((dtype, x0 is not None, request.observers != [])), strict=True
-        )
+        limits["the number of columns of b"] = B.shape[1:]
+        everyones = world.each((limits, dtype.char, x0 is not None, request.observers != []))
+        all_limits, dtypes, starts, watchers = zip(*everyones, strict=True)
+        require_same(all_limits)
         if any(starts) and X0 is None:
             X0 = np.zeros(B.shape)
         if any(watchers):

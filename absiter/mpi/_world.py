@@ -6,7 +6,7 @@ import os
 import pickle
 import weakref
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from mpi4py import MPI
 from .._types import Array
 from ._channel import NOTHING, Channel, Interrupted
 from ._errors import ErrorReport
+
+_WORDS = 64  # of 32 bits, which a sum in double precision carries exactly
 
 
 class World:
@@ -140,7 +142,13 @@ class World:
     def each(self, value: Any) -> list[Any]:
         """Return every rank's value, which is small."""
         pickled = pickle.dumps(value)
-        self.sum(NOTHING)  # nothing interrupts an allgather, so all have to be on their way to it
+        # A failure cannot interrupt an allgather, so this is a sum in which each rank fills a row.
+        rows = np.zeros((self.size, 1 + _WORDS))
+        if len(pickled) <= 4 * _WORDS:
+            rows[self.rank] = np.append(1, np.frombuffer(pickled.ljust(4 * _WORDS), "<u4"))
+        rows = self.sum(rows)
+        if rows[:, 0].all():
+            return [pickle.loads(row.tobytes()) for row in rows[:, 1:].astype("<u4")]
         self.traffic["reductions"] += 1
         return [pickle.loads(theirs) for theirs in self.channel.comm.allgather(pickled)]
 
@@ -158,11 +166,7 @@ class World:
 
     def same(self, **values: Any) -> None:
         """Raise on all ranks unless they were given the same values."""
-        everyones = self.each(values)
-        for name in values:
-            if any(theirs[name] != everyones[0][name] for theirs in everyones):
-                given = [theirs[name] for theirs in everyones[:8]]
-                raise ValueError(f"{name} must be the same on all ranks, but is {given}")
+        require_same(self.each(values))
 
     def _raise_anywhere(self) -> None:
         mine, self._failure = self._failure, None
@@ -170,6 +174,14 @@ class World:
         reports = self.channel.comm.allgather(report)
         self._shared = next(filter(None, reports)).rebuilt() if mine is None else mine
         raise self._shared
+
+
+def require_same(everyones: Sequence[Mapping[str, Any]]) -> None:
+    """Raise unless the ranks' arguments are equal."""
+    for name, first in everyones[0].items():
+        if any(theirs[name] != first for theirs in everyones):
+            given = [theirs[name] for theirs in everyones[:8]]
+            raise ValueError(f"{name} must be the same on all ranks, but is {given}")
 
 
 def _require_mpi() -> None:

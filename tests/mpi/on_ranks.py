@@ -166,6 +166,8 @@ def check_an_error_on_one_rank_is_raised_on_all():
         with pytest.raises(error, match=words):
             call()
     if size > 1:
+        with pytest.raises(ValueError, match="root must be the same"):
+            A.gather(local, root="too long for one reduction" * 99 if last else 0)
         with pytest.raises(ValueError, match="rtol must be the same"):
             absiter.solve(A, local, rtol=0.1 + last)
     solved(A, absiter.solve(A, local), W)
