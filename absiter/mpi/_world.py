@@ -50,7 +50,8 @@ class World:
             raise ValueError("comm is COMM_NULL: it has been freed, or this rank is not in it")
         if not isinstance(comm, MPI.Comm) or comm.Is_inter():
             raise TypeError(f"comm must be an mpi4py Intracomm, not {type(comm).__name__}")
-        if (world := comm.Get_attr(_key())) is None:
+        world: Any = comm.Get_attr(_key())
+        if world is None:
             comm.Set_attr(_key(), world := cls(comm))
         return world
 
