@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from absiter import gallery, kkt
@@ -108,3 +108,41 @@ def test_wrong_input():
         kkt.solve(np.eye(2), np.ones((1, 3)), np.ones(3), [1])
     with pytest.raises(ValueError, match="c has shape"):
         kkt.solve(np.eye(3), np.ones((1, 3)), np.ones(3), [1, 2])
+
+
+@pytest.mark.parametrize("way", [*WAYS, {"method": "projected_cg"}])
+@pytest.mark.parametrize("definite", [True, False])
+@settings(max_examples=10)
+@given(seed=st.integers(0, 2**32 - 9), n=st.integers(2, 10), m=st.integers(1, 9))
+def test_units_over_forty_decades(way, definite, seed, n, m):
+    F, C = normal(seed, (n, n)), normal(seed + 1, (m := min(m, n - 1), n))
+    G = F @ F.T + np.eye(n) if definite else F + F.T - 2 * np.diag(F.diagonal())
+    d, side = 10 ** np.random.default_rng(seed).uniform(-20, 20, n + m), normal(seed + 2, n + m)
+    K, expected = d[:, None] * whole(G, C) * d, np.linalg.solve(whole(G, C), side)
+    solution = kkt.solve(K[:n, :n], K[n:, :n], *np.split(d * side, [n]), **way)
+    assert (solution.converged, solution.rank) == (True, m)
+    assert_close(d * np.r_[solution.p, solution.z], expected, 1e-7)
+    if "primal" in way:
+        values = np.linalg.eigvalsh(whole(G, C))
+        assert solution.inertia == (sum(values > 0), sum(values < 0), 0)
+
+
+@pytest.mark.parametrize("way", [*WAYS, {"method": "projected_cg"}])
+def test_no_stationary_point(way):
+    solution = kkt.solve([[1.0, 3], [3, 9]], [[1.0, 3]], [1.0, 0], [1.0], **way)
+    assert not solution.converged
+    assert "No stationary point" in solution.message
+    assert np.linalg.norm(solution.p) < 10
+    for seed in range(10):
+        F, C = normal(seed, (6, seed % 4)), normal(seed + 1, (2, 6))
+        G, d = F @ F.T + C.T @ C, np.logspace(0, 3 * seed, 6)
+        assert not kkt.solve(
+            d[:, None] * G * d, C * d, d * normal(seed + 2, 6), [1, 1], **way
+        ).converged
+
+
+@pytest.mark.parametrize("way", [*WAYS, {"method": "projected_cg"}])
+def test_a_large_constraint_hides_no_contradiction(way):
+    solver = kkt.Solver([[1.0, 0, 0], [0, 1, 0], [0, 1, 0]], **way)
+    assert list(solver.solve(np.ones(3), np.ones(3), [1e20, 1, 2]).contradictory) == [2]
+    assert solver.solve(np.ones(3), np.ones(3), [1e20, 1, 1]).converged

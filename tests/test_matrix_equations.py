@@ -98,3 +98,13 @@ def test_a_large_sparse_update_takes_linear_memory(symmetric):
     assert_close(update.B @ s, r, 1e-9)
     assert update.B.nnz == B.nnz
     assert peak < 300 * B.nnz
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_a_large_row_hides_no_row_that_the_structure_rules_out(symmetric):
+    B, delta = np.diag([1e20, 1.0]), np.ones(2)
+    for last in 1, 2:
+        update = matrix_equations.quasi_newton_update(
+            B, delta, [3e20, last], symmetric=symmetric, pattern=np.eye(2), fixed={(1, 1): 1.0}
+        )
+        assert update.consistent == (last == 1)

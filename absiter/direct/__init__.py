@@ -3,6 +3,7 @@
 from ._banded import solve_banded
 from ._block_angular import solve_block_angular
 from ._factorization import Factorization, factor
+from ._factorization import _restore as _restore  # pickles name it here
 from ._scaled import ScaledSolution, scaled_abs
 from ._solution import Solution
 from ._solve import solve

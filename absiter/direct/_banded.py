@@ -8,6 +8,8 @@ from .._intake.arguments import count
 from .._intake.arrays import as_array, as_vectors, check_finite
 from .._types import Array, Sparse
 from ._blas import product, row_norms, subtract_product
+from ._componentwise import is_consistent, refine
+from ._equilibration import column_evenness, equilibrate
 from ._factors import default_threshold
 from ._intake import checked_block_size
 from ._panel import Panel
@@ -59,11 +61,30 @@ def solve_banded(
     threshold = default_threshold("implicit_lx", (len(ab), len(ab)), B)
 
     with np.errstate(all="ignore"):
-        X, independent = _frontal(A, B, lower, upper, Threshold(threshold), step)
-        R = B - A @ X
+        uneven = n > 0 and column_evenness(A) < 0.01
+        rows, units = equilibrate(A) if uneven else np.ones((2, n, 1), B.real.dtype)
+        scaled = A.multiply(rows).multiply(units.T).tocsr() if uneven else A
+
+        def solve(sides: Array) -> Array:
+            return (
+                units * _frontal(scaled, rows * sides, lower, upper, Threshold(threshold), step)[0]
+            )
+
+        X, independent = _frontal(scaled, rows * B, lower, upper, Threshold(threshold), step)
+        X *= units
+        R = refine(A, solve, X, B, units) if uneven else B - A @ X
         norm = float(row_norms(A.data[None])[0]) / max(n, 1) ** 0.5
         error = backward_errors(R, X, B, norm).max(initial=0)
-    return report(b, X, R, independent, error, threshold, "implicit_lx")
+    return report(
+        b,
+        X,
+        R,
+        independent,
+        error,
+        threshold,
+        "implicit_lx",
+        lambda: is_consistent(A, solve, X, R, B, threshold, units),
+    )
 
 
 def _frontal(

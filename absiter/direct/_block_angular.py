@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._intake.arguments import choice
 from .._intake.arrays import as_vectors
-from .._types import MatrixLike
+from .._types import Array, MatrixLike
 from ._blas import product, row_norms
+from ._componentwise import is_consistent, refine
+from ._equilibration import BADLY_SCALED, column_evenness, equilibrate
 from ._factorization import Factorization
 from ._factors import default_threshold
 from ._intake import as_dense
 from ._solution import Solution, as_columns, backward_errors, report
 from ._threshold import Threshold
+
+_DENSE_ENTRIES = 25_000_000
 
 
 def solve_block_angular(
@@ -26,7 +31,8 @@ def solve_block_angular(
     """Solve a system made of diagonal blocks followed by equations that link them.
 
     Each block is solved by itself, and the linking equations then choose among the blocks' general
-    solutions. The whole matrix is never formed.
+    solutions. The whole matrix is not made dense, except to find the solution of least norm where
+    the columns are badly scaled.
 
     Parameters
     ----------
@@ -62,28 +68,67 @@ def solve_block_angular(
     b = as_vectors("b", b, shape[0], shape)
     dtype = np.result_type(C, b, *{block.dtype for block in diagonal})
     B, C = as_columns(b, dtype), C.astype(dtype, copy=False)
-    *sides, last = np.split(B, tops[1:])
+    diagonal = [block.astype(dtype, copy=False) for block in diagonal]
     relative = default_threshold(method, shape, B)
+    parts = [scipy.sparse.csr_array(part) for part in [*diagonal, C]]
+    A = scipy.sparse.csr_array(
+        scipy.sparse.vstack([scipy.sparse.block_diag(parts[:-1]), parts[-1]])
+    )
 
-    factors = [
-        Factorization(block.astype(dtype), method, Threshold(relative)) for block in diagonal
-    ]
-    X = np.vstack([each.solve(side) for each, side in zip(factors, sides, strict=True)])
-    bases = [each.null_space() for each in factors]
-    # A linking equation that the blocks imply is reduced to rounding, so it is weighed beforehand.
-    norms = row_norms(C)[:, None]
-    weights = (1 / np.where(norms > 0, norms, 1)).astype(B.real.dtype)
-    pieces = np.split(weights * C, lefts[1:-1], axis=1)
-    reduced = np.hstack([product(piece, N) for piece, N in zip(pieces, bases, strict=True)])
-    links = Factorization(reduced, method, Threshold(10 * relative, 1.0))
-    choices = links.solve(weights * (last - product(C, X)))
-    moves = np.split(choices, np.cumsum([N.shape[1] for N in bases])[:-1])
-    X += np.vstack([product(N, q) for N, q in zip(bases, moves, strict=True)])
+    with np.errstate(all="ignore"):
+        uneven = A.nnz > 0 and column_evenness(A) < BADLY_SCALED
+        units = equilibrate(A).columns if uneven else np.ones((shape[1], 1), B.real.dtype)
+        stages = _Stages(diagonal, C, units, method, relative)
+        X, independent = stages.solve(B), stages.independent
+        R = refine(A, stages.solve, X, B, units) if uneven else B - A @ X
+        if uneven and method == "modified_huang" and len(independent) < shape[1]:
+            if len(independent) * shape[1] <= _DENSE_ENTRIES:
+                rows = A[independent].toarray()
+                X = Factorization(rows, method, Threshold(relative)).solve((B - R)[independent])
+            else:
+                stages = _Stages(diagonal, C, np.ones_like(units), method, relative)
+                X, independent = stages.solve(B), stages.independent
+            R = B - A @ X
+        error = backward_errors(R, X, B, row_norms(A.data[None])[0]).max(initial=0)
+    return report(
+        b,
+        X,
+        R,
+        independent,
+        error,
+        relative,
+        method,
+        lambda: is_consistent(A, stages.solve, X, R, B, 10 * relative, units),
+    )
 
-    images = map(product, diagonal, np.split(X, lefts[1:-1]))
-    R = B - np.vstack([*images, product(C, X)])
-    dependent = [top + each.dependent for top, each in zip(tops, [*factors, links], strict=True)]
-    independent = np.setdiff1d(np.arange(shape[0]), np.concatenate(dependent))
-    norm = row_norms(np.concatenate([row_norms(part) for part in [*diagonal, C]])[None])[0]
-    error = backward_errors(R, X, B, norm).max(initial=0)
-    return report(b, X, R, independent, error, relative, method)
+
+class _Stages:
+    """The factors of each block, and of the linking equations on the blocks' null spaces."""
+
+    def __init__(
+        self, blocks: list[Array], C: Array, units: Array, method: str, relative: float
+    ) -> None:
+        self._tops, lefts = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0).T
+        self._units, self._C = units, C * units.T
+        self._factors = [
+            Factorization(block * own.T, method, Threshold(relative))
+            for block, own in zip(blocks, np.split(units, lefts[1:-1]), strict=True)
+        ]
+        self._bases = [each.null_space() for each in self._factors]
+        # A linking equation that the blocks imply is reduced to rounding, so it is weighed first.
+        norms = row_norms(self._C)[:, None]
+        self._weights = (1 / np.where(norms > 0, norms, 1)).astype(units.dtype)
+        pieces = np.split(self._weights * self._C, lefts[1:-1], axis=1)
+        reduced = np.hstack(list(map(product, pieces, self._bases)))
+        self._links = Factorization(reduced, method, Threshold(10 * relative, 1.0))
+        stages = zip(self._tops, [*self._factors, self._links], strict=True)
+        dependent = np.concatenate([top + each.dependent for top, each in stages])
+        self.independent = np.setdiff1d(np.arange(self._tops[-1] + len(C)), dependent)
+
+    def solve(self, B: Array) -> Array:
+        """Solve each block, and then move within their solutions to meet the linking equations."""
+        *sides, last = np.split(B, self._tops[1:])
+        X = np.vstack([each.solve(side) for each, side in zip(self._factors, sides, strict=True)])
+        choices = self._links.solve(self._weights * (last - product(self._C, X)))
+        moves = np.split(choices, np.cumsum([N.shape[1] for N in self._bases])[:-1])
+        return self._units * (X + np.vstack(list(map(product, self._bases, moves))))

@@ -1,5 +1,8 @@
 """A reusable factorisation."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,9 +12,12 @@ from .._intake.arrays import as_vectors
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
+from ._componentwise import errors, is_consistent, refine, residuals
+from ._equilibration import BADLY_SCALED, column_evenness, evenness
 from ._factors import METHODS, default_threshold, eliminate, factorize
 from ._intake import as_dense, check_hermitian, checked_block_size, threshold_for
 from ._solution import Solution, as_columns, backward_errors, report
+from ._stored import VERSION, restorer
 from ._threshold import Threshold
 
 _MOST_REFINEMENTS = 5
@@ -19,6 +25,8 @@ _MOST_REFINEMENTS = 5
 
 class Factorization:
     """The implicit factorisation VᴴAP = L, as `factor` returns it.
+
+    A pickle or a deep copy holds A and the options, and factors A again.
 
     Attributes
     ----------
@@ -49,17 +57,26 @@ class Factorization:
     ) -> None:
         self.shape: tuple[int, int] = A.shape
         self.dtype, self.method, self.threshold = A.dtype, method, threshold.relative
-        self._A = A
+        self._A, self._threshold, self._block_size, self._H1 = A, threshold, block_size, H1
         with np.errstate(all="ignore"):
+            self._evenness = column_evenness(A)
             if H1 is None:
-                self._factors = factorize(A, method, threshold, block_size)
+                self._factors = factorize(A, method, threshold, block_size, self._evenness)
             else:  # H1 is a right preconditioner
                 inner = factorize(product(A, H1, adjoint_b=True), method, threshold, block_size)
                 self._factors = inner.after(lambda X: product(H1, X, adjoint_a=True))
-        self.rank = self._factors.rank
+        self.rank, scales = self._factors.rank, self._factors.scales
+        self._units = np.ones((A.shape[1], 1), A.real.dtype)
+        if scales is not None and H1 is None:
+            self._units = scales.columns
 
     def __repr__(self) -> str:
         return f"<Factorization by {self.method} of a {self.shape} matrix of rank {self.rank}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        options = {"method": self.method, "block_size": self._block_size, "H1": self._H1}
+        threshold = {"relative": self.threshold, "reference": self._threshold.reference}
+        return _restore, (VERSION, {"A": self._A, **options, **threshold})
 
     @property
     def dependent(self) -> Array:
@@ -100,7 +117,7 @@ class Factorization:
         >>> direct.factor([[2.0, 0.0], [0.0, 4.0]]).solve([1.0, 1.0])
         array([0.5 , 0.25])
         """
-        return self.report(b).x
+        return self._report(b, judge=False).x
 
     def report(self, b: ArrayLike) -> Solution:
         """Solve for b of shape (rows,) or (rows, k), and return all that `direct.solve` does.
@@ -111,16 +128,29 @@ class Factorization:
         >>> direct.factor([[1.0], [1.0]]).report([0.0, 1.0]).consistent
         False
         """
+        return self._report(b, judge=True)
+
+    def _report(self, b: ArrayLike, judge: bool) -> Solution:
         b = as_vectors("b", b, self.shape[0], self.shape)
         B = as_columns(b, np.result_type(b, self.dtype))
         with np.errstate(all="ignore"):
             # Least squares spreads the rounding of large equations over the small ones.
-            uneven = self._row_norms.min(initial=np.inf) < 1e-4 * self._row_norms.max(initial=0)
+            uneven = evenness(self._row_norms) < BADLY_SCALED or self._factors.scales is not None
             X, R = self._refined(B, least_squares=not uneven)
-            if uneven and self.rank < len(B) and not self._each_holds(X, R, B, 10):
-                X, R = self._refined(B, least_squares=True)
+            if uneven and self.rank < len(B):
+                missed = errors(self._A, X, R, B) > 10 * np.finfo(self.dtype).eps
+                if missed.any():
+                    X[:, missed], R[:, missed] = self._refined(B[:, missed], least_squares=True)
             error = backward_errors(R, X, B, self._norm).max(initial=0)
-        return report(b, X, R, self._factors.independent, error, self.threshold, self.method)
+
+        def each_holds() -> bool:
+            if not judge or self._threshold.reference is not None:  # rcond weighs all alike
+                return True
+            solve = partial(self._factors.solve, least_squares=False)
+            return is_consistent(self._A, solve, X, R, B, self.threshold, self._units)
+
+        chosen = self._factors.independent
+        return report(b, X, R, chosen, error, self.threshold, self.method, each_holds)
 
     def null_space(self) -> Array:
         """Return N of shape (n, n − rank), so that the solutions are x + Nq: formula (10).
@@ -164,31 +194,42 @@ class Factorization:
     @cached_property
     def _row_norms(self) -> Array:
         huang = self.method == "modified_huang" and self.rank < min(self.shape)
+        huang = huang and self._factors.scales is None
         return row_norms(self._factors.image if huang else self._A)  # the same, and smaller
 
     @cached_property
     def _norm(self) -> float:
         return float(row_norms(self._row_norms[None])[0])
 
-    def _each_holds(self, X: Array, R: Array, B: Array, roundings: float) -> bool:
+    def _each_holds(self, X: Array, R: Array, B: Array) -> bool:
         """Tell whether every equation holds to the rounding of its own terms."""
         sizes = self._row_norms[:, None] * row_norms(X.T) + abs(B)
-        return bool((abs(R) <= roundings * np.finfo(self.dtype).eps * sizes).all())
+        return bool((abs(R) <= 0.5 * np.finfo(self.dtype).eps * sizes).all())
 
     def _refined(self, B: Array, least_squares: bool) -> tuple[Array, Array]:
         """Solve, and refine while that pays. Return X and its residuals."""
-        X = self._factors.solve(B, least_squares)
-        R, previous = B - product(self._A, X), row_norms(X.T)
+        solve = partial(self._factors.solve, least_squares=least_squares)
+        X = solve(B)
+        if min(self._evenness, evenness(self._row_norms)) < 0.1:
+            return X, refine(self._A, solve, X, B, self._units)
+        R, previous = residuals(self._A, X, B), row_norms(X.T)
         for _ in range(_MOST_REFINEMENTS):
-            if self._each_holds(X, R, B, 0.5):
+            if self._each_holds(X, R, B):
                 break
-            correction = self._factors.solve(R, least_squares)
+            correction = solve(R)
             size = row_norms(correction.T)
             if not (useful := (size < previous / 2) & (size > np.spacing(row_norms(X.T)))).any():
                 break
             X[:, useful] += correction[:, useful]
-            R, previous = B - product(self._A, X), size * useful
+            R, previous = residuals(self._A, X, B), size * useful
         return X, R
+
+
+def _factor_again(relative: float, reference: float | None, **state: Any) -> Factorization:
+    return Factorization(threshold=Threshold(relative, reference), **state)
+
+
+_restore = restorer("absiter.direct", _factor_again)
 
 
 def factor(

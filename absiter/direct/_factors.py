@@ -8,9 +8,18 @@ import numpy as np
 from .._backend.caching import cached_property
 from .._types import Array
 from . import _implicit_lu
-from ._blas import product, row_norms, substitute
+from ._blas import product, substitute
+from ._equilibration import (
+    BADLY_SCALED,
+    Scales,
+    column_evenness,
+    equilibrate,
+    powers_of_two,
+    row_evenness,
+)
 from ._huang import orthogonalize
 from ._panel import Panel
+from ._stiff import StiffRange
 from ._threshold import Threshold
 
 PIVOT_RULES = {
@@ -20,8 +29,6 @@ PIVOT_RULES = {
     "implicit_cholesky": "diagonal",
 }
 METHODS = ("modified_huang", "huang", "implicit_qr", *PIVOT_RULES)
-
-_BADLY_SCALED = 1e-4
 
 
 def default_threshold(method: str, shape: tuple[int, int], like: Array) -> float:
@@ -37,7 +44,7 @@ class Factors:
     """The search vectors P and their images AP.
 
     Either V is made of unit vectors and ``image[independent]`` is lower triangular, or V is given
-    and VᴴAP = I.
+    and VᴴAP = I. `scales` are those in which A was factored, if any were needed.
     """
 
     P: Array
@@ -45,6 +52,7 @@ class Factors:
     null_space: Callable[[], Array]
     chosen: Array | None = None
     V: Array | None = None
+    scales: Scales | None = None
 
     @property
     def rank(self) -> int:
@@ -67,60 +75,96 @@ class Factors:
 
     def solve(self, B: Array, least_squares: bool) -> Array:
         """Solve the independent equations, or all of them in the least-squares sense."""
+        if least_squares and 0 < self.rank < len(B) and (self.V is None or self.scales):
+            return product(self.P, self._least_squares(B))
         if self.V is not None:
             return product(self.P, product(self.V, B, adjoint_a=True))
-        if not least_squares or self.rank == len(B):
-            return product(self.P, substitute(self.triangle, B[self.independent]))
-        return product(self.P, self._scaled_orthogonally.solve(B, True))
+        return product(self.P, substitute(self.triangle, B[self.independent]))
 
     @cached_property
-    def _scaled_orthogonally(self) -> "Factors":
-        eps = float(np.finfo(self.P.dtype).eps)
-        return _implicit_qr(self.image, Threshold(10 * eps), None)
+    def _least_squares(self) -> Callable[[Array], Array]:
+        image = self.image
+        if row_evenness(image) < BADLY_SCALED:
+            relative = default_threshold("modified_huang", image.shape, image)
+            return StiffRange(image, relative).least_squares
+        orthogonal = _implicit_qr(image, Threshold(10 * float(np.finfo(image.dtype).eps)), None)
+        return lambda B: orthogonal.solve(B, True)
 
     def after(self, right: Callable[[Array], Array]) -> "Factors":
         """Return the factors of A, if these are the factors of A times a matrix."""
         return replace(self, P=right(self.P), null_space=lambda: right(self.null_space()))
 
 
-def factorize(A: Array, method: str, threshold: Threshold, block_size: int | None) -> Factors:
-    """Factor A. A rank that may be low only through bad scaling gets a second opinion."""
-    factors = _factorize(A, method, threshold, block_size)
-    if factors.rank == min(A.shape) or threshold.reference is not None:
-        return factors
+def factorize(
+    A: Array, method: str, threshold: Threshold, block_size: int | None, even: float | None = None
+) -> Factors:
+    """Factor A, in other units if its own would cost accuracy or hide its rank.
+
+    `even` is the evenness of the columns, if it is known.
+    """
+    if threshold.reference is not None or not A.size:
+        return as_given(A, method, threshold, block_size)
+    if method == "implicit_cholesky":
+        return _cholesky(A, threshold, block_size)
+    even = column_evenness(A) if even is None else even
     if method == "implicit_qr":  # it weighs each column by itself, but not each row
-        if len(A) <= A.shape[1] and (scales := _scales(A)) is not None:
-            other = _implicit_qr(scales * A, threshold, block_size)
-            if other.rank == len(A) and other.V is not None:
-                return replace(other, image=other.image / scales, V=scales * other.V)
+        even = min(even, row_evenness(A))
+    first = None
+    if not even < BADLY_SCALED or not np.isfinite(A).all():
+        first = as_given(A, method, threshold, block_size)
+        if first.rank == min(A.shape) or not even < 0.1:
+            return first
+    scales = equilibrate(A)
+    scaled = as_given(scales.apply(A), method, threshold, block_size)
+    if first is None and scaled.rank < min(A.shape) and method != "huang":
+        first = as_given(A, method, threshold, block_size)
+    if first is not None and first.rank >= scaled.rank + (even < BADLY_SCALED):
+        return first
+    return _unscaled(A, scaled, scales, least_norm="huang" in method)
+
+
+def _unscaled(A: Array, scaled: Factors, scales: Scales, least_norm: bool) -> Factors:
+    """Return the factors of A, given those of its scaled form."""
+    rows, columns = scales
+    factors = replace(
+        scaled.after(lambda X: columns * X),
+        image=scaled.image / rows,
+        chosen=scaled.independent,
+        V=None if scaled.V is None else rows * scaled.V,
+        scales=scales,
+    )
+    if least_norm and 0 < factors.rank < A.shape[1]:
+        # The search vectors must lie in the range of Aᴴ, and not in that of its scaled form.
+        equations = (rows * A)[factors.independent]
+        span = StiffRange(equations.conj().T, default_threshold("modified_huang", A.shape, A))
+        P = span.least_norm(np.tril(scaled.triangle))
+        return replace(factors, P=P, null_space=span.complement)
+    if least_norm or factors.rank == A.shape[1]:
         return factors
-    # Scaling the columns would change which solution has the least norm, unless there is only one.
-    needed = factors.rank + 1 if method in PIVOT_RULES else A.shape[1]
-    if method != "implicit_cholesky" and needed <= len(A):
-        suspect = uneven_columns(A, factors.independent)
-        if suspect and (by_column := _scales(A.T)) is not None:
-            other = _factorize(A * by_column.T, method, threshold, block_size)
-            if other.rank >= needed:
-                return other.after(lambda X: by_column * X)
-    return factors
+
+    def null_space() -> Array:
+        N = scaled.null_space()
+        free = ~scaled.P.any(axis=1)
+        return columns * N / (abs(N[free]) * columns[free]).max(axis=0)  # the identity, there
+
+    return replace(factors, null_space=null_space)
 
 
-def uneven_columns(A: Array, independent: Array) -> bool:
-    """Tell, from some of the independent equations, whether the columns are badly scaled."""
-    sample = A[independent[:: 1 + len(independent) // 64]]
-    return _scales((sample / row_norms(sample)[:, None]).T) is not None
+def _cholesky(A: Array, threshold: Threshold, block_size: int | None) -> Factors:
+    """Scale to a unit diagonal, on which the test of definiteness is as strict for every row."""
+    roots = np.sqrt(abs(A.diagonal()))
+    if not row_evenness(roots[:, None]) < BADLY_SCALED**0.5:
+        return as_given(A, "implicit_cholesky", threshold, block_size)
+    units = powers_of_two(-np.log2(np.where(roots > 0, roots, roots[roots > 0].min())), A)
+    scales = Scales(units, units)
+    scaled = as_given(scales.apply(A), "implicit_cholesky", threshold, block_size)
+    factors = _unscaled(A, scaled, scales, least_norm=False)
+    own = units[factors.independent].T  # each p has a 1 in its own unknown
+    return replace(factors, P=factors.P / own, image=factors.image / own)
 
 
-def _scales(X: Array) -> Array | None:
-    """Return a column of powers of two that even out the rows, or None if they are even enough."""
-    norms = row_norms(X)
-    if norms.min(initial=np.inf, where=norms > 0) >= _BADLY_SCALED * norms.max(initial=0):
-        return None
-    limit = np.finfo(X.dtype).maxexp - 2
-    return np.ldexp(np.ones(1, X.real.dtype), np.minimum(-np.frexp(norms)[1], limit))[:, None]
-
-
-def _factorize(A: Array, method: str, threshold: Threshold, block_size: int | None) -> Factors:
+def as_given(A: Array, method: str, threshold: Threshold, block_size: int | None) -> Factors:
+    """Factor A in its own units."""
     if method == "implicit_qr":
         return _implicit_qr(A, threshold, block_size)
     if method in PIVOT_RULES:

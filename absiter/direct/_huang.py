@@ -32,15 +32,17 @@ def orthogonalize(
     block_size: int | None = None,
     reproject: bool = True,
     most: int | None = None,
+    heaviest_first: bool = False,
 ) -> Orthogonalization:
     """Take the rows of A by the size of their remainders H aᵢ, until the rest are dependent.
 
-    `reproject` gives the modified algorithm, p = H(H aᵢ). `most` bounds the rank.
+    `reproject` gives the modified algorithm, p = H(H aᵢ). `most` bounds the rank. Remainders are
+    compared as shares of their rows, or with `heaviest_first` as they are.
     """
     process = _Process(np.ascontiguousarray(A), threshold, min(A.shape) if most is None else most)
     size = block_size or _FIRST_BLOCK
     while process.rank < process.most and len(process.live):
-        taken = process.take_block(size, reproject)
+        taken = process.take_block(process.candidates(size, heaviest_first), reproject)
         if process.rank < process.most:
             process.measure_cancelled()
         size = block_size or min(max(4 * taken, _FIRST_BLOCK), _LARGEST_BLOCK)
@@ -96,9 +98,17 @@ class _Process:
         self._squares[rows] = self._measured[rows] = squares
         self.live = self.live[self._measured[self.live] > self._negligible]
 
-    def take_block(self, size: int, reproject: bool) -> int:
-        """Make search vectors of the largest remainders, and return how many."""
-        rows = self.live[np.sort(np.argsort(-self._squares[self.live], kind="stable")[:size])]
+    def candidates(self, size: int, heaviest_first: bool) -> Array:
+        """Return the equations with the largest remainders, in order."""
+        live, sizes = self.live, self._squares[self.live]
+        if heaviest_first:
+            sizes = np.sqrt(sizes) / self._weights[live, 0]
+            heavy = sizes >= _PIVOT_SHARE * sizes.max()
+            live, sizes = live[heavy], sizes[heavy]
+        return live[np.sort(np.argsort(-sizes, kind="stable")[:size])]
+
+    def take_block(self, rows: Array, reproject: bool) -> int:
+        """Make search vectors of the largest remainders of these rows, and return how many."""
         S = self._remainders(rows)
         squares = row_squares(S)
         # Where little has cancelled, the second projection can wait until it is seen to be needed.

@@ -12,6 +12,8 @@ from .._intake.arguments import non_negative
 from .._intake.arrays import as_vector
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
+from ._blas import substitute
+from ._componentwise import is_consistent
 from ._intake import as_dense
 from ._solution import Solution
 
@@ -140,8 +142,14 @@ def scaled_abs(
     residual = float(norm(b - A @ x))
     consistent = bool(residual <= tiny * (norm(A.ravel()) * norm(x) + norm(b)))
     P, V, W = (_columns([step[k] for step in taken], rows) for k, rows in enumerate((n, m, n)))
+    L = V.conj().T @ A @ P
+    if consistent and rcond is None and 0 < len(taken) < m:
+        X, B, units = x[:, None], b[:, None], np.ones((n, 1))
+        consistent = is_consistent(
+            A, lambda R: P @ substitute(L, V.conj().T @ R), X, B - A @ X, B, tiny, units
+        )
     outcome = x, len(taken), consistent, residual, tiny, np.array(dependent, np.intp), "scaled_abs"
-    return ScaledSolution(*outcome, H, P, V, W, V.conj().T @ A @ P)
+    return ScaledSolution(*outcome, H, P, V, W, L)
 
 
 def _columns(vectors: list[Any], rows: int) -> Array:

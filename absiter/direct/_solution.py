@@ -1,5 +1,6 @@
 """What a direct solve returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,13 +54,25 @@ def backward_errors(R: Array, X: Array, B: Array, norm_of_A: float) -> Array:
 
 
 def report(
-    b: Array, X: Array, R: Array, independent: Array, error: float, threshold: float, method: str
+    b: Array,
+    X: Array,
+    R: Array,
+    independent: Array,
+    error: float,
+    threshold: float,
+    method: str,
+    each_holds: Callable[[], bool] = lambda: True,
 ) -> Solution:
-    """Shape a solution like b, given its residuals and its largest backward error."""
+    """Shape a solution like b, given its residuals and its largest backward error.
+
+    That error can hide a small equation, so `each_holds` is asked too.
+    """
     if not np.isfinite(X).all():
         raise np.linalg.LinAlgError(f"the solution overflows {X.dtype}; scale A or b")
     rank, norms = len(independent), row_norms(R.T)
-    consistent = rank == len(b) or error <= max(threshold, 100 * float(np.finfo(X.dtype).eps))
+    tolerance = max(threshold, 100 * float(np.finfo(X.dtype).eps))
+    with np.errstate(all="ignore"):
+        consistent = rank == len(b) or (error <= tolerance and each_holds())
     x, norm = (X[:, 0], float(norms[0])) if b.ndim == 1 else (X, norms)
     dependent = np.setdiff1d(np.arange(len(b)), independent)
     return Solution(x, rank, bool(consistent), norm, threshold, dependent, method)

@@ -9,8 +9,10 @@ from .._intake.arguments import choice
 from .._intake.arrays import as_vectors
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
+from ._componentwise import errors
+from ._equilibration import BADLY_SCALED, column_evenness, evenness
 from ._factorization import checked_factorization
-from ._factors import METHODS, eliminate, uneven_columns
+from ._factors import METHODS, eliminate
 from ._intake import as_dense, checked_block_size, threshold_for
 from ._solution import Solution, as_columns, backward_errors, report
 from ._stream import ONE_PASS, solve_stream
@@ -31,7 +33,7 @@ def solve(
     ----------
     A : array_like, sparse array, LinearOperator or iterator
         It is made dense. For ``"implicit_lu"`` and ``"implicit_lx"`` it may be an iterator over
-        rows, or over blocks of rows, and is then never held.
+        rows, or over blocks of rows, and is then held only if it has at most 2¹⁸ entries.
     b : array_like
         Of shape (rows,) or (rows, k).
     method : str
@@ -82,9 +84,12 @@ def solve(
 def _one_pass(
     A: Array, b: Array, method: str, rcond: float | None, block_size: int | None
 ) -> Solution | None:
-    """Solve in n²/4 storage. Return None if least squares or refinement is called for."""
+    """Solve in n²/4 storage. Return None if scaling, least squares or refinement is called for."""
     B, threshold = as_columns(b, np.result_type(A, b)), threshold_for(method, A, rcond)
     with np.errstate(all="ignore"):
+        even = column_evenness(A) if rcond is None else 1.0
+        if even < BADLY_SCALED:
+            return None
         done = eliminate(A, B, method, threshold, block_size, record=False)
         X, independent = done.solution(), np.array(done.independent, np.intp)
         del done
@@ -93,6 +98,10 @@ def _one_pass(
         error = backward_errors(R, X, B, float(row_norms(norms[None])[0])).max(initial=0)
     if not error <= np.finfo(A.dtype).eps * (2 + len(X) ** 0.5 / 4):
         return None
-    if len(independent) < min(A.shape) and rcond is None and uneven_columns(A, independent):
+    if rcond is None and even < 0.1 and len(independent) < min(A.shape):
         return None
+    if rcond is None and (len(independent) < len(A) or min(even, evenness(norms)) < 0.1):
+        with np.errstate(all="ignore"):  # the norms may hide a small equation or unknown
+            if errors(A, X, R, B).max(initial=0) > threshold.relative:
+                return None
     return report(b, X, R, independent, error, threshold.relative, method)

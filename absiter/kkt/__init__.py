@@ -2,5 +2,6 @@
 
 from ._solution import Solution
 from ._solver import Solver, solve
+from ._solver import _restore as _restore  # pickles name it here
 
 __all__ = ["Solution", "Solver", "solve"]

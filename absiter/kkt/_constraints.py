@@ -1,12 +1,14 @@
 """The constraints Cp = c, processed once. All vectors are columns."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._backend.caching import cached_property
 from .._types import Array, Sparse
 from ..direct._blas import product, row_norms, substitute
+from ..direct._componentwise import contradictions
 from ..direct._factors import Factors, default_threshold, factorize
 from ..direct._huang import orthogonalize
 from ..direct._threshold import Threshold
@@ -54,6 +56,14 @@ class DenseConstraints:
         """Return the p that the algorithm reaches from zero."""
         return self._factors.solve(c, least_squares)
 
+    def conflicts(self, c: Array, p: Array, atol: float) -> Array:
+        """Mark the dependent constraints that p misses by more than atol and rounding."""
+        miss, scales = c - self.times(p), self._factors.scales
+        units = np.ones_like(p.real) if scales is None else scales.columns
+        solve = partial(self.particular, least_squares=False)
+        marks = contradictions(self.C, solve, p, miss, c, 10 * self.threshold, units)
+        return (marks & (abs(miss) > atol))[self.dependent, 0]
+
     @cached_property
     def null_space(self) -> Array:
         """A basis N of the range of Hᴴ. The other rows of H would only be found dependent."""
@@ -61,8 +71,13 @@ class DenseConstraints:
 
     def project(self, v: Array) -> Array:
         """Return H v, for Huang's H, which is never formed."""
-        Q = self._factors.P.conj().T
-        return v - product(self._factors.P, product(Q, v))
+        return v - product(self._basis, product(self._basis, v, adjoint_a=True))
+
+    @cached_property
+    def _basis(self) -> Array:
+        """Huang's search vectors, which are orthonormal already unless C had to be scaled."""
+        P = self._factors.P
+        return P if self._factors.scales is None else np.linalg.qr(P)[0]
 
     def multipliers(self, s: Array, way: str) -> Array:
         """Solve Cᴴz = s: B1 by a second factorisation, B2 by the triangle Lᴴz = Pᴴs."""
@@ -115,6 +130,11 @@ class SparseConstraints:
     def particular(self, c: Array, least_squares: bool) -> Array:
         """Return the p of least norm."""
         return self._refined(self._unit, self._inverse, self._scales * c)
+
+    def conflicts(self, c: Array, p: Array, atol: float) -> Array:
+        """Mark the constraints that p misses by more than atol and rounding."""
+        terms = self.row_norms * norm(p) + abs(c[:, 0])
+        return abs(c - self.times(p))[:, 0] > atol + 10 * self.threshold * terms
 
     def project(self, v: Array) -> Array:
         """Return H v."""

@@ -2,12 +2,15 @@
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._intake.arrays import as_vector
 from .._intake.matrices import as_source, is_operator
-from .._types import Array, MatrixLike
+from .._types import Array, MatrixLike, Sparse
 from ..direct._blas import product, row_norms
+from ..direct._componentwise import magnitudes
+
+_PROBED_UNKNOWNS = 500  # up to which an operator's entries are found by products
 
 
 class Hessian:
@@ -33,6 +36,33 @@ class Hessian:
             columns = [np.array(self._G.matvec(np.array(x))) for x in X.T]
             return np.array(columns, np.result_type(X, self.dtype)).reshape(X.shape[::-1]).T
         return product(self._G, X) if self.dense else self._G @ X
+
+    def entries(self) -> Array | Sparse | None:
+        """Return G as a matrix, unless it is a large operator."""
+        if not self.matrix_free:
+            return self._G
+        n = self._G.shape[0]
+        return self @ np.eye(n, dtype=self.dtype) if n <= _PROBED_UNKNOWNS else None
+
+    def scaled(self, units: Array) -> MatrixLike:
+        """Return DGD in the form that G has, for the diagonal D of a column of units."""
+        if self.diagonal is not None:
+            return units[:, 0] * self.diagonal * units[:, 0]
+        if self.matrix_free:
+            return LinearOperator(
+                self._G.shape,
+                lambda v: units * (self @ (units * v.reshape(-1, 1))),
+                dtype=self.dtype,
+            )
+        D = scipy.sparse.diags_array(units[:, 0])
+        return units * self._G * units.T if self.dense else D @ self._G @ D
+
+    def magnitudes(self, x: Array) -> Array:
+        """Return |G||x| for a column x. For an operator it is estimated, with random signs."""
+        if not self.matrix_free:
+            return magnitudes(self._G if self.dense else scipy.sparse.csr_array(self._G), x)
+        signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), (len(x), 4))
+        return abs(self @ (x * signs)).max(axis=1, keepdims=True)
 
     def size(self) -> float:
         """Return a norm of G that scales the rounding in its products."""

@@ -68,10 +68,15 @@ class Projected:
     reduced = None
 
     def __init__(
-        self, G: Hessian, constraints: DenseConstraints | SparseConstraints, options: dict[str, Any]
+        self,
+        G: Hessian,
+        constraints: DenseConstraints | SparseConstraints,
+        size: float,
+        options: dict[str, Any],
     ) -> None:
         self._G, self._project, self._options = G, constraints.project, options
         self.iterations, self.failure = 0, ""
+        self._noise = constraints.threshold * size
 
     def __call__(self, g: Array, start: Array) -> Array:
         project, n, options = self._project, len(g), dict(self._options)
@@ -94,4 +99,10 @@ class Projected:
             result = solve(HGH, side[:, 0], result.x, method="minres", **options)
             self.iterations += result.iterations
         self.failure = result.message.rstrip(".")
-        return start + project(result.x[:, None])
+        step = project(result.x[:, None])
+        if self._noise * norm(step) > norm(side):  # the curvature along it is only rounding
+            self.failure = Reduced.failure
+            return start
+        if result.status.success:
+            self.failure = Reduced.failure
+        return start + step

@@ -1,5 +1,6 @@
 """Processing C once, and solving for each G."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from .._intake.matrices import as_source
 from .._operators.matrix import canonical_csr
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
+from ..direct._componentwise import magnitudes
 from ..direct._intake import as_dense
+from ..direct._stored import VERSION, restorer
 from ._constraints import DenseConstraints, SparseConstraints, norm
 from ._hessian import Hessian
 from ._primal import Projected, Reduced, Stacked
 from ._solution import Solution
+from ._units import candidate_units
 
 _DENSE_ENTRIES = 25_000_000  # of a sparse C
 _DIRECT_UNKNOWNS = 3000  # beyond which a G that is not dense is left to projected CG
@@ -24,6 +28,8 @@ _DIRECT_UNKNOWNS = 3000  # beyond which a G that is not dense is left to project
 
 class Solver:
     """Process the constraints once, for a sequence of G, as an interior point method needs.
+
+    A pickle or a deep copy holds C and the options, and processes C again.
 
     Parameters
     ----------
@@ -51,7 +57,7 @@ class Solver:
     ) -> None:
         methods = ["auto", "modified_huang", "implicit_lu", "projected_cg"]
         self._method = choice("method", method, methods)
-        self._primal = Stacked if choice("primal", primal, ["A1", "A2"]) == "A1" else Reduced
+        self._primal = choice("primal", primal, ["A1", "A2"])
         self._dual = choice("dual", dual, ["B1", "B2"])
         self._constraints: DenseConstraints | SparseConstraints
         large = scipy.sparse.issparse(C) and np.prod(C.shape, dtype=float) > _DENSE_ENTRIES
@@ -61,6 +67,13 @@ class Solver:
             else:
                 base = "implicit_lu" if method == "implicit_lu" else "modified_huang"
                 self._constraints = DenseConstraints(np.array(as_dense("C", C), order="C"), base)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (VERSION, {"C": self._constraints.C, **self._options})
+
+    @property
+    def _options(self) -> dict[str, str]:
+        return {"method": self._method, "primal": self._primal, "dual": self._dual}
 
     def solve(
         self,
@@ -106,19 +119,75 @@ class Solver:
         dtype = np.result_type(hessian.dtype, constraints.C.dtype, g, c)
         eps = float(max(np.finfo(dtype).eps, np.finfo(constraints.C.dtype).eps))
         rtol = (1e-10 if eps < 1e-10 else 1e-4) if rtol is None else non_negative("rtol", rtol)
+        sides = g.astype(dtype)[:, None], c.astype(dtype)[:, None]
+        options = {"rtol": rtol, "maxiter": maxiter, "m": m, "M": M}
+        atol = non_negative("atol", atol)
         with np.errstate(all="ignore"):
-            size = hessian.size()
-            primal: Reduced | Projected
-            if isinstance(constraints, SparseConstraints) or self._is_projected(hessian, n):
-                options = {"rtol": rtol, "maxiter": maxiter, "m": m, "M": M}
-                primal = Projected(hessian, constraints, options)
-            else:
-                require_memory(48 * n * n, "a direct KT solve", "use method='projected_cg'")
-                primal, rtol = self._primal(hessian, constraints, size), 0.0
-            sides = g.astype(dtype)[:, None], c.astype(dtype)[:, None]
-            return self._solve(
-                hessian, primal, *sides, size, (rtol, non_negative("atol", atol), eps)
-            )
+            best = self._in_these_units(hessian, *sides, atol, eps, options)
+            error = self._error(hessian, *sides, best)
+            # The residual's norm may hide a small equation, and a rank may be low through units.
+            enough = max(100 * rtol if best._reduced is None else 0, 10 * constraints.threshold)
+            if (best.converged and error <= enough) or not best.consistent:
+                return best
+            for units in candidate_units(hessian, constraints.C):
+                other = self._in_other_units(units, hessian, *sides, atol, eps, options)
+                other_error = self._error(hessian, *sides, other)
+                comparable = other.consistent and other.rank == best.rank
+                if comparable and (other_error < error / 2 or other_error <= enough):
+                    best, error = other, other_error
+                elif comparable and not other.converged and error > eps**0.5:
+                    best = replace(best, converged=False, message=other.message)
+                if best.converged and error <= enough:
+                    break
+            return best
+
+    def _error(self, G: Hessian, g: Array, c: Array, solution: Solution) -> float:
+        """Return the largest residual, as a share of the terms of its own equation."""
+        C, p, z = self._constraints.C, solution.p[:, None], solution.z[:, None]
+        terms = np.vstack(
+            [G.magnitudes(p) + magnitudes(C.T, z) + abs(g), magnitudes(C, p) + abs(c)]
+        )
+        shares = abs(self._residuals(G, g, c, p, z)) / np.where(terms > 0, terms, 1)
+        return float(np.nan_to_num(shares, nan=np.inf).max(initial=0))
+
+    def _residuals(self, G: Hessian, g: Array, c: Array, p: Array, z: Array) -> Array:
+        constraints = self._constraints
+        return np.vstack([g - G @ p - constraints.adjoint_times(z), c - constraints.times(p)])
+
+    def _in_other_units(
+        self,
+        units: Array,
+        G: Hessian,
+        g: Array,
+        c: Array,
+        atol: float,
+        eps: float,
+        options: dict[str, Any],
+    ) -> Solution:
+        """Solve for p / units, which leaves z and the weights of the constraints as they are."""
+        C, n = self._constraints.C, len(units)
+        solver = Solver(
+            C * units.T if isinstance(C, np.ndarray) else C.multiply(units.T), **self._options
+        )
+        if options["M"] is not None:
+            options = {**options, "M": Hessian(options["M"], n).scaled(1 / units)}
+        scaled = solver._in_these_units(
+            Hessian(G.scaled(units), n), units * g, c, atol, eps, options
+        )
+        p = units * scaled.p[:, None]
+        residual_norm = norm(self._residuals(G, g, c, p, scaled.z[:, None]))
+        return replace(scaled, p=p[:, 0], residual_norm=residual_norm)
+
+    def _in_these_units(
+        self, G: Hessian, g: Array, c: Array, atol: float, eps: float, options: dict[str, Any]
+    ) -> Solution:
+        constraints, size, n = self._constraints, G.size(), len(g)
+        if isinstance(constraints, SparseConstraints) or self._is_projected(G, n):
+            projected = Projected(G, constraints, size, options)
+            return self._solve(G, projected, g, c, size, (options["rtol"], atol, eps))
+        require_memory(48 * n * n, "a direct KT solve", "use method='projected_cg'")
+        primal = (Stacked if self._primal == "A1" else Reduced)(G, constraints, size)
+        return self._solve(G, primal, g, c, size, (0.0, atol, eps))
 
     def _is_projected(self, G: Hessian, n: int) -> bool:
         if self._method != "auto":
@@ -137,14 +206,11 @@ class Solver:
         constraints, (rtol, atol, eps) = self._constraints, tolerances
         dependent, norm_of_C = constraints.dependent, norm(constraints.row_norms)
         start = constraints.particular(c, least_squares=False)
-        conflicts = np.zeros(len(dependent), bool)
-        if len(dependent):
-            miss = abs(c - constraints.times(start))[dependent, 0]
-            terms = constraints.row_norms[dependent] * norm(start) + abs(c[dependent, 0])
-            conflicts = miss > atol + 10 * constraints.threshold * terms
+        conflicts = constraints.conflicts(c, start, atol) if len(dependent) else np.zeros(0, bool)
         if conflicts.any():
             start = constraints.particular(c, least_squares=True)
 
+        given = norm(g) + size * norm(start)
         p, z, dual, feasibility, error = 0 * g, 0 * c, g, c, np.inf
         for _ in range(1 if rtol else 4):  # a direct solution is refined
             step = primal(dual, start)
@@ -164,6 +230,10 @@ class Solver:
             start = constraints.particular(feasibility, least_squares=True)
 
         stationary = error <= max(3 * rtol, 10 * constraints.threshold)
+        if primal.reduced is None:  # a p that runs off along a singular direction excuses nothing
+            stationary &= norm(dual) <= max(10 * rtol, eps**0.5) * (
+                given + norm_of_C * norm(z) * eps**0.5
+            )
         redundant = dependent[~conflicts] if constraints.rank is not None else dependent[:0]
         message = "Solved."
         if conflicts.any():
@@ -186,6 +256,9 @@ class Solver:
             primal.iterations,
             (primal.reduced, primal.noise) if direct else None,
         )
+
+
+_restore = restorer("absiter.kkt", Solver)
 
 
 def solve(

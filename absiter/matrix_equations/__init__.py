@@ -2,5 +2,6 @@
 
 from ._quasi_newton import Update, quasi_newton_update
 from ._solve import Solution, solve
+from ._solve import _restore as _restore  # pickles name it here
 
 __all__ = ["Solution", "Update", "quasi_newton_update", "solve"]

@@ -122,8 +122,10 @@ def quasi_newton_update(
         if members is None
         else members.nearest(old, change)
     )
-    terms = scipy.linalg.norm(abs(new) @ abs(step) + abs(old) @ abs(step) + abs(change))
-    consistent = bool(scipy.linalg.norm(new @ step - change) <= np.finfo(dtype).eps ** 0.7 * terms)
+    terms = abs(new) @ abs(step) + abs(old) @ abs(step) + abs(change)
+    if symmetric:  # the rows that can change share their rounding
+        terms[slice(None) if members is None else members.movable] = scipy.linalg.norm(terms)
+    consistent = bool((abs(new @ step - change) <= np.finfo(dtype).eps ** 0.7 * terms).all())
     message = "This is the least change." if consistent else "The structure rules out B delta = r."
 
     definite = is_positive_definite(new) if positive_definite else None

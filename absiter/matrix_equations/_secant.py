@@ -38,6 +38,7 @@ class SecantSet:
         # Row i of the equation has the search matrix eᵢδᴴ, cut to the free entries.
         self._reach = self._free * delta.conj()[self.columns]
         self._squares = np.bincount(self.rows, abs(self._reach) ** 2, self.shape[0])
+        self.movable = self._squares > 0
         if symmetric:  # symmetry couples the rows: their inner products have the same pattern
             gram = self.matrix(self._reach * delta[self.rows]) + scipy.sparse.diags_array(
                 self._squares
@@ -64,7 +65,7 @@ class SecantSet:
         values[~self._free] = self._fixed
         miss = r - self.matrix(values) @ self._delta
         if not self._symmetric:
-            steps = np.divide(miss, self._squares, out=0 * miss, where=self._squares > 0)
+            steps = np.divide(miss, self._squares, out=0 * miss, where=self.movable)
             return self.matrix(values + steps[self.rows] * self._reach)
         side = self._scales * miss
         if self._factors is None:

@@ -18,6 +18,7 @@ from .._intake.arrays import as_array, as_vector, check_finite
 from .._intake.matrices import as_source, is_operator
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
+from ..direct._stored import VERSION, restorer
 
 
 def as_matrix(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -54,6 +55,11 @@ class Solution:
     dependent: Array
     _abaffian: Any = field(repr=False)  # the places involved, the equations there, their factors
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: value for name, value in vars(self).items() if name != "_abaffian"}
+        places, rows, factors = self._abaffian
+        return _restore, (VERSION, {**state, "places": places, "rows": rows, "factors": factors})
+
     def general(self, W: ArrayLike) -> Array:
         """Return X + H*∘W, formula (29). Every solution has this form.
 
@@ -71,6 +77,13 @@ class Solution:
         X = self.X + W
         X.flat[places] -= factors.solve(rows @ W.flat[places])
         return X
+
+
+def _rebuild(places: Array, rows: Array, factors: direct.Factorization, **state: Any) -> Solution:
+    return Solution(**state, _abaffian=(places, rows, factors))
+
+
+_restore = restorer("absiter.matrix_equations", _rebuild)
 
 
 def solve(
