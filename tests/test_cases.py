@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import scipy.sparse.linalg as spla
 from scipy.sparse.linalg import LinearOperator, spilu
 
 import absiter
@@ -23,6 +24,7 @@ from problems import (
     W,
     assert_close,
     cyclic_shift,
+    general,
     neumann,
     normal,
     relative_residual,
@@ -276,3 +278,169 @@ def test_a_zero_right_hand_side(solve):
         assert info == 0
         assert not x.any()
         assert not np.shares_memory(x, b)
+
+
+@among("cg")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_truncated_cg_returns_its_last_iterate(solve, sign, each_backend):
+    A, b = sign * tridiagonal(-1, 2, -1, 100), np.ones(100)
+    result = solve(A, b, maxiter=40)
+    assert result.status is Status.ITERATION_LIMIT
+    assert relative_residual(A, b, result.x) > 1
+    assert_close(result.x, spla.cg(A, b, maxiter=40)[0])
+    assert_close(result.x, spla.spsolve(A, b), 0.05)
+
+
+@pytest.mark.parametrize("stop", ["maxiter", "callback"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "cg"},
+        {"method": "cg", "m": 4},
+        {"method": "craig"},
+        {"method": "craig", "m": 4},
+        {"method": "kaczmarz"},
+        {"method": "gauss_seidel", "omega": 1.9},
+        {"method": "absm", "m": 2, "direction": "residual", "scaling": "energy"},
+        {"method": "absm", "m": 2, "direction": "adjoint", "scaling": "error"},
+    ],
+)
+def test_a_method_that_minimises_the_error_is_cut_off_where_it_is(options, stop):
+    A, b, seen = tridiagonal(-1, 2, -1, 100), np.ones(100), []
+    if options["method"] == "kaczmarz":  # its iterates do not depend on the units of the equations
+        units = np.resize([1.0, 100], 100)
+        A, b = sp.diags_array(units) @ A, units * np.resize([1.0, 0], 100)
+
+    def watch(x):
+        seen.append(x)
+        if stop == "callback" and len(seen) == 6:
+            raise StopIteration
+
+    result = absiter.solve(A, b, callback=watch, maxiter=6 if stop == "maxiter" else 99, **options)
+    assert relative_residual(A, b, seen[-1]) > 1
+    np.testing.assert_array_equal(result.x, seen[-1])
+
+
+@among("cg")
+@pytest.mark.parametrize("maxiter", [3, 10, 40])
+def test_a_truncated_cg_does_not_return_its_divergence(solve, maxiter):
+    for A in tridiagonal(-1.8, 2, -0.2), tridiagonal(-1, 1.9, -1):
+        assert relative_residual(A, ones, solve(A, ones, maxiter=maxiter).x) <= 1
+
+
+def out_of_balance(n):
+    b = normal(0, n)
+    b -= b.mean()
+    return b / np.linalg.norm(b) + 1e-3 / np.sqrt(n)
+
+
+@every
+@pytest.mark.parametrize("A", [neumann(10), sp.kronsum(neumann(6), neumann(6), format="csr")])
+def test_a_load_slightly_out_of_balance(solve, A):
+    b = out_of_balance(A.shape[0])
+    result = solve(A, b)
+    assert result.status is Status.INCONSISTENT
+    assert "singular" in result.message
+    assert "inconsistent" in result.message
+    assert_close(result.x - result.x.mean(), np.linalg.pinv(A.toarray(), 1e-12) @ b, 1e-5)
+    assert abs(result.x).max() < 1e6
+
+
+@among("minres")
+def test_minres_keeps_its_least_residual_without_an_adjoint(solve):
+    A, b = sp.kronsum(neumann(30), neumann(30), format="csr"), out_of_balance(900)
+    result = solve(Counted(A, adjoint=False), b)
+    assert relative_residual(A, b, result.x) == pytest.approx(1e-3, rel=1e-2)
+    assert "singular" in result.message
+
+
+@pytest.mark.parametrize("method", ["lsqr", "lsmr"])
+@pytest.mark.parametrize("small", [1e-12, 1e-20])
+def test_a_small_singular_value_is_not_a_zero(method, small):
+    result = absiter.solve(np.diag([1, small]), [1.0, 1], method=method)
+    assert result.converged
+    np.testing.assert_allclose(result.x, [1, 1 / small], rtol=1e-7)
+
+
+def hard_but_consistent(kind):
+    G, scales = general(0, (6, 6)), np.logspace(0, -20, 6)
+    U, V = (np.linalg.qr(normal(seed, (6, 6)))[0] for seed in (0, 1))
+    return {
+        "rows": scales[:, None] * G,
+        "columns": G * scales,
+        "both": scales[:, None] * G * scales[::-1],
+        "rotated": U * [1, 1, 2, 3, 1, 1e-12] @ V,
+        "single": (U * [1, 1, 2, 3, 1, 3e-5] @ V).astype("f"),
+    }[kind]
+
+
+@among(*METHODS)
+@pytest.mark.parametrize("kind", ["rows", "columns", "both", "rotated", "single"])
+def test_a_nonsingular_system_is_never_inconsistent(solve, kind):
+    A = hard_but_consistent(kind)
+    assert solve(A, np.ones(6, A.dtype), maxiter=300).status is not Status.INCONSISTENT
+
+
+def damped_oscillator(levels):
+    """The generator of a driven oscillator's master equation, whose null vector is its rest."""
+    a, eye = sp.diags_array(np.sqrt(np.arange(1.0, levels)), offsets=1), sp.eye_array(levels)
+    H = a.T @ a + 0.1 * (a + a.T)
+    L = -1j * (sp.kron(eye, H) - sp.kron(H, eye))
+    for c in np.sqrt(0.2) * a, np.sqrt(0.1) * a.T:
+        L += sp.kron(c, c) - (sp.kron(eye, c.T @ c) + sp.kron(c.T @ c, eye)) / 2
+    return L
+
+
+@pytest.mark.parametrize("levels", range(17, 28, 2))
+def test_gmres_in_inverse_iteration(levels):
+    """M r is nearly all null vector, so a cycle's estimate says little of the true residual."""
+    A = (damped_oscillator(levels) + 1e-15 * sp.eye_array(levels**2)).tocsc()
+    b, M = np.ones(levels**2, complex), LinearOperator(A.shape, spilu(A).solve, dtype=complex)
+    x, info = absiter.gmres(A, b, M=M, rtol=0.1)
+    assert info == 0
+    assert relative_residual(A, b, x) <= 0.1
+
+
+def test_gmres_with_outlying_eigenvalues_and_a_large_basis():
+    n = 140_000
+    A = sp.diags_array(np.r_[1e9, 1e6, 1e-5, np.linspace(1, 30, n - 3)]).tocsr()
+    result = absiter.solve(A, np.ones(n), method="gmres", maxiter=400)
+    assert result.converged
+    assert result.iterations <= 1.1 * 239  # SciPy's count
+
+
+@among("cg", "minres")
+def test_an_operator_in_single_precision_is_still_symmetric(solve):
+    A = P(20).astype("f")
+    operator = LinearOperator(A.shape, lambda x: (A @ x.astype("f")).astype(float), dtype=float)
+    message = solve(operator, normal(0, 400), rtol=1e-12).message
+    assert "not symmetric" not in message
+    assert "lower precision" in message
+
+
+@every
+@pytest.mark.parametrize("size", [1e160, 1e200])
+def test_a_solution_that_underflows(solve, size):
+    result = solve(size * W(), ones / size)
+    assert not result.converged
+    assert "underflows" in result.message
+
+
+@among("cg")
+def test_a_negative_definite_matrix_only_needs_more_steps(solve):
+    assert "Raise maxiter" in solve(-P(60), np.ones(3600), maxiter=60).message
+
+
+@among("cg", "minres")
+def test_an_indefinite_preconditioner_is_named(solve):
+    M = sp.diags_array(np.resize([1.0, -1, 2], 400))
+    message = solve(P(20), normal(0, 400), M=M, maxiter=60).message
+    assert "M is not positive definite" in message
+    assert "Try a preconditioner" not in message
+
+
+@every
+def test_an_exact_solve_has_no_negative_zero(solve, each_backend):
+    result = solve(2 * sp.eye_array(4), np.ones(4))
+    assert "is 0.00e+00" in result.message
+    assert not np.signbit(result.residual_norm)

@@ -20,6 +20,7 @@ class Iterate:
         self._best: Vector | None = None  # None stands for zero
         self._mark: Vector | None = None
         self.best_norm = equation.norm
+        self.underflows = False  # x was too small for the user's units when last checked
         self.restore_best()
         if x0 is not None and (firm or equation.norm > 0) and self._backend.norm(x0) > 0:
             self._start_from(x0, firm)
@@ -54,8 +55,12 @@ class Iterate:
     def check(self) -> None:
         """Recompute r from x, as x will be once it is in the user's units."""
         if exponent := self._equation.x_exponent:
+            length = self._backend.norm(self.x)
             self.x[:] = times_power(times_power(self.x, -exponent), exponent)
-        self.norm = self._A.residual(self._equation.b, self.x, self.r)
+            if length:
+                tiny = np.finfo(self.x.dtype).tiny * math.sqrt(self._A.extent[1])
+                self.underflows = bool(np.ldexp(length, -exponent) < tiny)
+        self.norm = abs(self._A.residual(self._equation.b, self.x, self.r))  # never −0
         # An empty column of A hides its entry of x from the residual.
         if math.isfinite(self.norm) and not self._backend.norm(self.x) < math.inf:
             self.norm = math.nan
@@ -88,6 +93,13 @@ class Iterate:
             if norm < self.best_norm:
                 self._best, self.best_norm = mark, norm
 
+    def has_less_energy(self) -> bool:
+        """Tell whether x is nearer than the best x to the solution, in the norm of a definite A."""
+        backend = self._backend
+        step = self.x if self._best is None else self.x - self._best
+        curvature = self._A.apply_dot(step, np.empty_like(self.r), step).real
+        return (2 * backend.dot(step, self.r).real + curvature) * np.sign(curvature) > 0
+
     def best_length(self) -> float:
         """Return the norm of the best x."""
         return 0.0 if self._best is None else self._backend.norm(self._best)
@@ -106,8 +118,8 @@ class Iterate:
     def retreat(self) -> None:
         """Move to the point of least residual on the line from the best x to x.
 
-        Going all the way back would waste the run: the early iterates of CG, for one, are good
-        steps even while their residuals are larger than the first.
+        Going all the way back would waste the run: an iterate may be a good direction even while
+        its residual is larger than the first.
         """
         backend, step = self._backend, self.x
         if math.isfinite(self.norm):

@@ -18,7 +18,7 @@ from .stopping import Stopping
 
 Observer = Callable[["Driver"], object]  # may raise StopIteration
 
-_LEFT_AS_IT_IS = (Status.ITERATION_LIMIT, Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
+_CUT_OFF = (Status.ITERATION_LIMIT, Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
 
 
 class GiveUp(Exception):
@@ -61,7 +61,7 @@ class Driver:
         self.before_run: Sequence[Observer] = ()
         self.after_run: Sequence[Observer] = ()
         self._x0 = x0
-        self._running = self._given_up = self._exhausted = self._again = False
+        self._running = self._given_up = self._exhausted = self._again = self._near_null = False
         self._cause = ""
 
     @property
@@ -99,15 +99,17 @@ class Driver:
         if iterate.norm <= self.target:
             status = Status.CONVERGED
         while status is None:
+            self._near_null = method.near_null = False
             if not (ending := self._notify(self.before_run)):
                 ending = self._run(judge, last)
                 method.finish(iterate.x)
-            if ending in SETBACKS:
+            if ending in SETBACKS or self._near_null:
                 iterate.review_mark()
             iterate.check()
             if self.iterations:
                 self.history[-1] = iterate.norm
             ending = self._notify(self.after_run) or ending
+            judge.iterations = self.iterations - first
             status = judge.verdict(ending, at_limit(), self._given_up)
         if not status.success:
             status = self._settle(status, judge)
@@ -125,8 +127,9 @@ class Driver:
             judge.precision_exhausted,
             self._cause,
             self._given_up,
+            iterate.underflows,
         )
-        message = describe(method, facts)
+        message = describe(method, facts, judge)
         self.attempts.append(
             Attempt(
                 method.name,
@@ -180,6 +183,9 @@ class Driver:
                 if norm < milestone:
                     iterate.mark()
                     milestone = norm / 30
+                if method.near_null:
+                    iterate.mark()
+                    self._near_null, method.near_null = True, False
                 if span and len(history) == due:
                     if norm >= (1 - max(judge.slack, method.least_gain)) * mark:
                         return None
@@ -233,20 +239,41 @@ class Driver:
         self.attempts.append(failed)
 
     def _settle(self, status: Status, judge: Judge) -> Status:
-        """After a failure, leave a finite x that is no worse than x0."""
+        """After a failure, leave a finite x that is no worse than x0, in residual or in error."""
         iterate = self.iterate
         if status is Status.INCONSISTENT and iterate.norm <= iterate.initial_norm:
             return status
-        bar = iterate.initial_norm if status in _LEFT_AS_IT_IS else iterate.best_norm
-        if not iterate.norm <= bar:
+        if not (
+            self._keeps_last(judge) if status in _CUT_OFF else iterate.norm <= iterate.best_norm
+        ):
             iterate.retreat()
         if iterate.norm <= self.target:
             return Status.CONVERGED
-        if status in (Status.STAGNATED, Status.BREAKDOWN) and not self._given_up:
-            iterate.check()
-            if judge.inconsistent():
-                return Status.INCONSISTENT
+        if not self._given_up and self._had_its_chance(status, judge) and judge.inconsistent():
+            return Status.CONVERGED if iterate.norm <= self.target else Status.INCONSISTENT
         return status
+
+    def _keeps_last(self, judge: Judge) -> bool:
+        """Tell whether the iterate at which a solve was cut off is progress."""
+        iterate, method = self.iterate, self.method
+        if method.minimises == "residual" and iterate.norm > 2 * iterate.best_norm:
+            return method.M is not None and iterate.norm <= iterate.initial_norm
+        if iterate.norm <= iterate.initial_norm:
+            return True
+        growth = iterate.norm / iterate.initial_norm
+        if not growth < 1 / method.backend.eps or not method.has_descended(
+            growth, judge.iterations
+        ):
+            return False
+        return method.minimises != "energy" or iterate.has_less_energy()
+
+    def _had_its_chance(self, status: Status, judge: Judge) -> bool:
+        """Tell a failure, which is worth explaining, from a solve that the caller cut short."""
+        if status is not Status.ITERATION_LIMIT:
+            return status in (Status.STAGNATED, *SETBACKS)
+        if self.stopping.maxiter is None:
+            return True
+        return not self.method.sweeps and judge.iterations >= 5 * max(self.system.shape)
 
     def result(self, count: int | None = None) -> Result:
         """Report the last attempt. `count` is the failure's info, if not the iterations."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._iterative.method import Method
 from .._result import Status
+from .judge import Judge
 
 _FEW_ITERATIONS = 50  # a limit below this is a deliberate truncation, which needs no diagnosis
 
@@ -20,9 +21,10 @@ class Facts:
     precision_exhausted: bool
     cause: str
     given_up: bool
+    underflows: bool
 
 
-def describe(method: Method, facts: Facts) -> str:
+def describe(method: Method, facts: Facts, judge: Judge) -> str:
     """Return the message of an attempt. Finding the cause of a failure may take a few products."""
     steps = f"{facts.iterations} iteration{'' if facts.iterations == 1 else 's'}"
     steps = steps if method.iterates else f"a dense direct solve by {method.name}"
@@ -34,10 +36,15 @@ def describe(method: Method, facts: Facts) -> str:
             f"{facts.residual:.2e}, and ‖Aᴴr‖/(‖A‖‖r‖) is {facts.optimality:.1e}."
         )
     where = f"after {steps}, at a relative residual of {facts.residual:.2e}"
-    return _failure(method, facts, f"{where} ({facts.target:.2e} was asked for)")
+    return _failure(method, facts, judge, f"{where} ({facts.target:.2e} was asked for)")
 
 
-def _failure(method: Method, facts: Facts, where: str) -> str:
+def _failure(method: Method, facts: Facts, judge: Judge, where: str) -> str:
+    if facts.underflows and facts.status not in (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT):
+        return (
+            f"The solution underflows {method.backend.dtype}, which stopped the solve {where}. "
+            "Scale b up, or A down."
+        )
     match facts.status:
         case Status.STOPPED_BY_CALLBACK:
             return f"The callback stopped the solve {where}."
@@ -51,9 +58,11 @@ def _failure(method: Method, facts: Facts, where: str) -> str:
                 f"A and M return, and that the solution fits in {method.backend.dtype}."
             )
         case Status.INCONSISTENT:
+            rows, columns = method.system.shape
+            defect = "A is singular" if rows == columns else "The rows of A are dependent"
             return (
-                f"The equations are inconsistent to working precision: x is a least-squares "
-                f"solution {where}. Check A for singularity, and b against its range."
+                f"{defect} and the equations are inconsistent, to working precision: x is a "
+                f"least-squares solution {where}. Check b against the range of A."
             )
         case Status.STAGNATED if facts.precision_exhausted:
             wider = (
@@ -65,11 +74,30 @@ def _failure(method: Method, facts: Facts, where: str) -> str:
             )
         case Status.ITERATION_LIMIT:
             truncated = facts.iterations < min(_FEW_ITERATIONS, method.system.shape[1])
-            advice = None if truncated else method.diagnose()
+            advice = None if truncated else _cause(method, judge)
             advice = advice or f"Raise maxiter. {method.remedy}"
             return f"The iteration limit was reached {where}. {advice}"
         case Status.BREAKDOWN:
             what = f"{method.name} broke down ({facts.cause})"
         case _:
             what = f"{method.name} {facts.status.value}"
-    return f"{what} {where}. {method.diagnose() or method.remedy}"
+    return f"{what} {where}. {_cause(method, judge) or method.remedy}"
+
+
+def _cause(method: Method, judge: Judge) -> str | None:
+    """Name what is wrong with A or M, if anything is."""
+    if cause := method.diagnose():
+        return cause
+    if not method.iterates:
+        return None
+    if rounding := judge.operator_rounding():
+        return (
+            f"The products with A are accurate to about {rounding:.0e} only, as in a lower "
+            f"precision than {method.backend.dtype}. Raise rtol, or compute them more precisely."
+        )
+    if judge.nearly_singular():
+        return (
+            "A is singular or very ill-conditioned. If it is singular, the equations may be "
+            "inconsistent; method='auto' and lsmr find a least-squares solution."
+        )
+    return None

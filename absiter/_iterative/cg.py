@@ -2,24 +2,38 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from .._operators import System
 from .._operators.equation import Equation
-from .._operators.probes import is_hermitian
+from .._operators.probes import is_hermitian, typical_norm
 from .._types import Scalar, Vector
 from .method import Method, quotient
 from .quadrature import gauss_error
 from .small import LONGEST_BURST
 from .window import Ring, window_size
 
+_MEASURED = 8  # directions without positive curvature whose Rayleigh quotients are taken
+
+
+@dataclass
+class _Signs:
+    """What the steps have shown of the signs of A and M. Either may be negative definite."""
+
+    positive: bool = False  # some pᴴAp was
+    quotients: list[float] = field(default_factory=list)  # pᴴAp / pᴴp, where it was not
+    of_M: set[bool] = field(default_factory=set)  # whether rᴴMr was positive
+    null_M: bool = False
+
 
 class CG(Method):
     """The two-term recurrence at m = 2, and flexible CG with an explicit window otherwise."""
 
     name = "cg"
+    minimises = "energy"
 
     def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
         super().__init__(system)
@@ -31,14 +45,15 @@ class CG(Method):
                 2, self.m - 1, self.A.shape[1]
             )
         self._p, self._q = system.vector(), system.vector()
-        self._indefinite = False
         self._equation: Equation | None = None
         self._decrements: list[float] = []  # αρ of each step on that equation
         self._curvature = 0.0  # pᴴAp of the last
+        self._signs = _Signs()
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         if equation is not self._equation:
             self._equation, self._decrements = equation, []
+            self._signs = _Signs()
         return self._two_term_steps(x, r) if self._two_term else self._flexible_steps(x, r)
 
     def _two_term_steps(self, x: Vector, r: Vector) -> Iterator[float]:
@@ -72,7 +87,7 @@ class CG(Method):
             A.products, left = A.products + taken, left - taken
             if taken:
                 self._decrements += decrements[:taken].tolist()
-                self._curvature = curvatures[taken - 1]
+                self._curvature, self._signs.positive = curvatures[taken - 1], True
             yield from norms[:taken].tolist()
             if taken < len(norms):
                 return rho
@@ -94,8 +109,14 @@ class CG(Method):
                 backend.scale(root / curvature.conjugate(), q, Q[slot])
 
     def _step_length(self, slope: Scalar, curvature: Scalar) -> Scalar:
-        if curvature.real <= 0:
-            self._indefinite = True
+        signs = self._signs
+        signs.of_M.add(slope.real > 0)
+        signs.null_M |= not slope
+        if curvature.real > 0:
+            signs.positive = True
+        elif len(signs.quotients) < _MEASURED:
+            length = self.backend.norm(self._p)
+            signs.quotients.append(length and curvature.real / length / length)
         alpha = quotient(slope, curvature, "pᴴAp")
         self._decrements.append(abs(alpha * slope))
         self._curvature = curvature
@@ -109,11 +130,26 @@ class CG(Method):
         steps = self._decrements[1 - len(norms) :]
         return gauss_error(steps, norms, rayleigh) if rayleigh > 0 else math.inf
 
+    def _indefinite(self) -> bool:
+        """Tell whether the curvatures rule out both signs of a definite A, beyond rounding."""
+        quotients = self._signs.quotients
+        if not quotients:
+            return False
+        if quotients == [0] * len(quotients) and not self._signs.positive:
+            return True
+        rounding = 100 * self.backend.eps * typical_norm(self.A)
+        return min(quotients) < -rounding and (self._signs.positive or max(quotients) == 0)
+
+    def has_descended(self, growth: float, iterations: int) -> bool:
+        return super().has_descended(growth, iterations) and not self._indefinite()
+
     def diagnose(self) -> str | None:
         if not is_hermitian(self.A, (self._p, self._q)):
             return "A is not symmetric (Hermitian), and cg needs that; use gmres."
-        if self._indefinite:
+        if self._indefinite():
             return "A is not positive definite, and cg needs that; use minres."
         if self._two_term and self.M is not None and not is_hermitian(self.M, (self._p, self._q)):
             return "M is not a fixed symmetric (Hermitian) operator; use m > 2, or fgmres."
+        if self.M is not None and (len(self._signs.of_M) > 1 or self._signs.null_M):
+            return "M is not positive definite, and cg needs that; use such an M, or gmres."
         return None

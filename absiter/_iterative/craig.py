@@ -17,6 +17,7 @@ class Craig(Method):
     name = "craig"
     remedy = "If the equations may be inconsistent, use lsmr; otherwise try a preconditioner."
     square = False
+    minimises = "error"
 
     def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
         super().__init__(system)
@@ -33,6 +34,11 @@ class Craig(Method):
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         return self._two_term_steps(x, r) if self._two_term else self._window_steps(x, r)
+
+    def has_descended(self, growth: float, iterations: int) -> bool:
+        # It diverges on inconsistent equations, and a tall consistent system takes n steps.
+        rows, columns = self.system.shape
+        return growth < self.backend.eps**-0.5 and not (rows > columns and iterations > columns)
 
     def _gradient(self, r: Vector) -> Vector:
         return self._adjoint_of_M(self.A.adjoint(r, self._s), self._room)

@@ -29,7 +29,7 @@ class Damped(Method):
         self._damp, self._wide = damp * system.A.gain, wide
         self._inner = inner = build(System(larger, system.M, system.backend))
         self.name, self.m, self.span, self.atol = inner.name, inner.m, inner.span, inner.atol
-        self.bounded = inner.bounded
+        self.bounded, self.minimises = inner.bounded, inner.minimises
         self._equation: Equation | None = None
 
     def feasible(self, x0: Vector | None) -> Vector | None:

@@ -35,6 +35,7 @@ class Engine(Method):
         if direction == "image" and keep != "restart":
             self.least_gain = least_gain_without_residual(system)
         self._stride = 1
+        self.minimises, self.sweeps = self.parameters.minimises, self.parameters.period > 0
 
     def named(self, name: str) -> Self:
         """Stand in for a named method, for which an iteration is a whole sweep if it has sweeps."""

@@ -5,6 +5,8 @@ A run is one cycle. The search vectors are never formed: x is corrected once, wh
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._operators import System
 from .._operators.equation import Equation
 from .._operators.probes import is_linear
@@ -15,6 +17,7 @@ from .window import window_size
 
 _LARGE_FROM = 2**25  # bytes of a basis that is worth reading less
 _NARROW_GAIN = 1e-5  # the most that is asked of a cycle in single precision
+_NARROW_SPREAD = 1e3  # the most by which a few columns may exceed the rest in single precision
 
 
 class GMRES(Method):
@@ -48,10 +51,10 @@ class GMRES(Method):
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         arnoldi, self._spare = self._arnoldi, r  # r is free once the basis has it
-        arnoldi.size = 0
         start = self.backend.norm(r) if self._may_narrow else 0.0
         if self._may_narrow:
             self._choose_precision(equation, start)
+        arnoldi.size = 0
         factor = self._begin(r)
         if self._small is not None:
             yield from self._compiled_steps(r)
@@ -83,7 +86,15 @@ class GMRES(Method):
             if basis.is_narrow and abs(norm - predicted) > 1e-3 * norm:
                 self._may_narrow, self._may_double = self._may_double, False
             narrow = self._may_narrow and norm > 100 * _NARROW_GAIN * start
-        basis.narrow(narrow)
+        basis.narrow(narrow and not self._has_outliers())
+
+    def _has_outliers(self) -> bool:
+        """Tell whether the last cycle met eigenvalues far above the rest.
+
+        They magnify the rounding of the basis, and each cycle would spend steps on removing it.
+        """
+        sizes = abs(self._arnoldi.triangle).max(axis=0, initial=0)
+        return not sizes.size or sizes.max() > _NARROW_SPREAD * np.quantile(sizes, 0.25)
 
     def _compiled_steps(self, w: Vector) -> Iterator[float]:
         A, arnoldi = self.A, self._arnoldi
@@ -144,6 +155,7 @@ class LeftGMRES(GMRES):
     def __init__(self, system: System, *, m: int = 30) -> None:
         super().__init__(system, m=m)
         self._may_narrow &= system.M is None  # its estimate could not tell rounding from M's effect
+        self.guesses_norm = system.M is not None
 
     def _begin(self, r: Vector) -> float:
         z = self.system.precondition(r, self._room)

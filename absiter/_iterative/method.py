@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from .._backend.caching import cached_property
 from .._operators import System
 from .._operators.equation import Equation
+from .._operators.probes import is_hermitian
 from .._types import Scalar, Vector
 from .small import small_matrix
 
@@ -47,6 +48,10 @@ class Method(ABC):
     varies: bool = False  # another run from the same x takes another course
     modified: bool = False  # it solves a damped or bounded least-squares problem, for any shape
     bounded: bool = False
+    # What never grows from step to step: the "error", the "energy" of the error, or the "residual".
+    minimises: str | None = None
+    guesses_norm: bool = False  # it yields ‖r‖ only in proportion to some other norm
+    sweeps: bool = False  # an iteration is a sweep
     atol: float = 0.0  # a tolerance of its own, in the user's units
     m: int | None = None
 
@@ -62,6 +67,8 @@ class Method(ABC):
     bursts: bool = True
     # The method's own value of ‖Aᴴr‖ / (‖A‖‖r‖), if it has one.
     optimality: float = math.inf
+    # Set by a method whose r is all but a null vector of A, from where x may be lost in rounding.
+    near_null: bool = False
 
     def __init__(self, system: System) -> None:
         self.system, self.backend = system, system.backend
@@ -106,6 +113,12 @@ class Method(ABC):
     def default_iterations(self) -> int:
         """Return the limit that applies when the user sets none."""
         return max(10 * max(self.system.shape), 1000)
+
+    def has_descended(self, growth: float, iterations: int) -> bool:
+        """Tell whether the error can have fallen while the residual grew by this factor."""
+        if self.minimises == "energy":  # the factor is at most the root of A's condition number
+            return growth < self.backend.eps**-0.5 and is_hermitian(self.A)
+        return self.minimises == "error"
 
     def diagnose(self) -> str | None:
         """After a failure, name a property of A or M that the method needs and they lack."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from .._operators import System
 from .._operators.equation import Equation
-from .._operators.probes import is_hermitian
+from .._operators.probes import is_hermitian, null_level
 from .._types import Vector
 from .method import Breakdown, Method, NonFinite
 
@@ -15,10 +15,12 @@ class MINRES(Method):
 
     name = "minres"
     span = 50
+    minimises = "residual"
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._work, self._room = system.window(5), system.room()
+        self._indefinite_M = False
 
     def _normalize(self, u: Vector, square: float) -> tuple[Vector, float]:
         """Scale u, whose ‖u‖² is given, to uᴴMu = 1. Return Mu and the length that u had."""
@@ -29,6 +31,7 @@ class MINRES(Method):
         if not math.isfinite(square):
             raise NonFinite
         if square < 0:
+            self._indefinite_M = True
             raise Breakdown("M is not positive definite")
         if length := math.sqrt(square):
             self.backend.scale(1 / length, u, u)
@@ -42,8 +45,10 @@ class MINRES(Method):
         older[:], u[:], d_older[:], d[:] = 0, r, 0, 0
         z, phi = self._normalize(u, backend.dot(u, u).real)
         if phi == 0:
+            self._indefinite_M = True
             raise Breakdown("rᴴMr = 0")
         beta = largest = 0.0
+        level = null_level(backend.eps)
         cos_older, sin_older, cos, sin = 1.0, 0.0, 1.0, 0.0
         while True:
             backend.axpy(-beta, older, self.A.apply(z, w))
@@ -57,8 +62,10 @@ class MINRES(Method):
             backend.axpy(-near, d, d_older)
             z, beta = self._normalize(w, square)
             largest = max(largest, math.hypot(alpha, beta))
-            if math.hypot(pivot, cos * beta) <= 10 * backend.eps * largest:  # this is ‖Ar‖ / ‖r‖
-                raise Breakdown("A r = 0")
+            if (image := math.hypot(pivot, cos * beta)) <= level * largest:  # this is ‖Ar‖ / ‖r‖
+                if image <= 10 * backend.eps * largest:
+                    raise Breakdown("A r = 0")
+                self.near_null, level = True, 10 * backend.eps
 
             gamma = math.hypot(pivot, beta)
             cos_older, sin_older, cos, sin = cos, sin, pivot / gamma, beta / gamma
@@ -77,4 +84,6 @@ class MINRES(Method):
             return "A is not symmetric (Hermitian), and minres needs that; use gmres."
         if self.M is not None and not is_hermitian(self.M, room):
             return "M is not a fixed symmetric (Hermitian) operator; use fgmres."
+        if self._indefinite_M:
+            return "minres needs a positive definite M; use such an M, or gmres."
         return None

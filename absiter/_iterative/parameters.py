@@ -78,6 +78,9 @@ class Parameters:
             )
         self._scaling, self._direction = scaling, direction
         self.least_squares = scaling == "residual"
+        self.minimises = scaling if scaling in ("error", "energy") else None
+        if scaling == "unit" and direction in ("row", "unit"):  # Kaczmarz and Gauss-Seidel
+            self.minimises = "error" if direction == "row" else "energy"
         self.square = (
             scaling == "energy"
             or direction in ("residual", "image")

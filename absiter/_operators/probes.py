@@ -10,6 +10,7 @@ from .._types import Vector
 from .operator import MissingAdjointError, Operator
 
 _SHORT = 10_000  # up to here, seeding a generator costs more than the product that it feeds
+_SINGLE = 2.0**-23
 
 
 def fill_random(x: Vector, seed: int) -> Vector:
@@ -69,16 +70,31 @@ def is_hermitian(A: Operator, room: tuple[Vector, Vector] | None = None) -> bool
     # Each side is a sum of terms with random signs, so it is about as large as ‖Ax‖.
     left, size = backend.dot(fill_random(probe, 2), image), backend.norm(image)
     right = backend.dot(A.apply(probe, image), fill_random(probe, 1))
-    return abs(left - right) <= 0.05 * math.sqrt(backend.eps) * size
+    gap = abs(left - right)
+    if gap <= 0.05 * math.sqrt(backend.eps) * size:
+        return True
+    if A.matrix is not None or not gap <= 0.05 * math.sqrt(_SINGLE) * size:
+        return False
+    return gap <= 10 * rounding_of(A) * size
+
+
+def rounding_of(A: Operator) -> float:
+    """Measure the relative rounding in a product, which a function may take in low precision."""
+    backend = A.backend
+    x, y = random_vector(A, 1), random_vector(A, 2) / 3
+    both = _image(A, x + y)
+    size = backend.norm(both)
+    return size and backend.norm(both - _image(A, x) - _image(A, y)) / size
+
+
+def null_level(eps: float) -> float:
+    """Return the ‖Av‖ / (‖A‖‖v‖) below which v may be a null vector, for all that a method sees."""
+    return max(1e-6, math.sqrt(eps))
 
 
 def is_linear(A: Operator) -> bool:
     """Tell whether A(x + y) = Ax + Ay."""
-    backend = A.backend
-    x, y = random_vector(A, 1), random_vector(A, 2)
-    both = _image(A, x + y)
-    error = both - _image(A, x) - _image(A, y)
-    return backend.norm(error) <= math.sqrt(backend.eps) * backend.norm(both)
+    return rounding_of(A) <= max(math.sqrt(A.backend.eps), 10 * _SINGLE)
 
 
 def has_adjoint(A: Operator) -> bool:

@@ -1,4 +1,7 @@
-"""Whatever the matrix: success is true, and failure leaves a finite x no worse than x0."""
+"""Whatever the matrix: success is true, and failure leaves a finite x no worse than x0.
+
+Worse means in the residual, or for a method that minimises the error, in that.
+"""
 
 import numpy as np
 import pytest
@@ -8,7 +11,7 @@ from hypothesis import strategies as st
 import absiter
 from absiter import Status
 
-from problems import METHODS, P, normal
+from problems import METHODS, P, assert_close, normal
 
 
 @st.composite
@@ -37,28 +40,34 @@ def awkward_systems(draw):
 def test_the_outcome_is_honest(method, system, maxiter):
     A, b, x0 = system
     if method == "gauss_seidel" and not A.diagonal().all():
+        with pytest.raises((ValueError, np.linalg.LinAlgError), match="diagonal"):
+            absiter.solve(A, b, x0, method=method)
         return
-    result = absiter.solve(A, b, x0, method=method, rtol=1e-5, maxiter=maxiter)
+    seen, eps = [], np.finfo(A.dtype).eps
+    options = {"method": method, "rtol": 1e-5, "maxiter": maxiter}
+    result = absiter.solve(A, b, x0, callback=seen.append, **options)
     A, b = A.astype(complex), b.astype(complex)
     norm, first = np.linalg.norm(b - A @ result.x), np.linalg.norm(b - A @ x0)
     noise = 1e-15 * np.linalg.norm(abs(A) @ abs(result.x)) + 1e-6 * norm
     assert np.isfinite(result.x).all()
     assert result.iterations <= maxiter
     assert abs(result.residual_norm - norm) <= noise
+    condition = np.linalg.cond(A)
     if result.info == 0:
         assert norm <= 1e-5 * np.linalg.norm(b) + noise
-    else:
-        assert norm <= first + noise
-
-
-def test_a_truncated_cg_still_descends():
-    """Its residual is above the first, so the iterate is shortened rather than thrown away."""
-    A, b, seen = P(40), np.ones(1600), []
-    result = absiter.cg(A, b, maxiter=3, callback=seen.append)
-    assert np.linalg.norm(b - A @ seen[-1]) > 40 > result.residual_norm
-    ratio = result.x / seen[-1]
-    assert 0 < ratio[0] < 1
-    np.testing.assert_allclose(ratio, ratio[0])
+    elif norm > first + noise:
+        assert method in ("cg", "craig", "kaczmarz", "gauss_seidel")
+        assert result.status is Status.ITERATION_LIMIT
+        np.testing.assert_array_equal(result.x, seen[-1])
+        if condition * eps < 1e-4:
+            G = A if method in ("cg", "gauss_seidel") else np.eye(len(A))
+            last, start = (x - np.linalg.solve(A, b) for x in (result.x, x0))
+            before, after, step = (np.vdot(e, G @ e).real for e in (start, last, last - start))
+            assert (before - after) / step > 0  # A may be negative definite
+    if condition * eps < 1e-3:
+        assert result.status is not Status.INCONSISTENT
+    if condition < 100 and maxiter == 200 and method in ("auto", "gmres", "lsqr", "lsmr", "craig"):
+        assert_close(result.x, np.linalg.solve(A, b), 1e-2)
 
 
 @pytest.mark.parametrize("method", METHODS)

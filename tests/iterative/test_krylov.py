@@ -90,8 +90,12 @@ def test_flexible_cg_and_the_advice_for_plain_gmres():
         return absiter.gmres(A, r, restart=5, maxiter=1)
 
     assert absiter.solve(A, b, method="cg", m=8, M=inner).iterations <= 20
-    plain = absiter.solve(A, b, method="gmres", M=inner, maxiter=60)
-    assert plain.converged or "fgmres" in plain.message
+    options = {"M": inner, "maxiter": 60}
+    plain = absiter.solve(A, b, method="gmres", **options)
+    assert not plain.converged
+    assert "M varies from call to call" in plain.message
+    assert "use fgmres" in plain.message
+    assert_close(absiter.solve(A, b, method="fgmres", **options).x, spla.spsolve(A, b), 1e-7)
 
 
 def test_minres_and_lsqr_are_members():

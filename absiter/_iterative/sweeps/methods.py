@@ -31,6 +31,7 @@ class Sweep(Method):
 
     action: ClassVar[Action]
     span = 5
+    sweeps = True
     abreast = False
 
     def __init__(
@@ -217,6 +218,7 @@ class GaussSeidel(Sweep):
 
     name = "gauss_seidel"
     action = Action.DIAGONAL
+    minimises = "energy"
     remedy = (
         "Gauss-Seidel is sure to converge only if A is positive definite or diagonally dominant; "
         "kaczmarz and de_la_garza always do, and method='auto' is usually faster."
@@ -228,6 +230,7 @@ class Kaczmarz(Sweep):
 
     name = "kaczmarz"
     action = Action.ROW
+    minimises = "error"
     square = False
     remedy = (
         "If the equations may be inconsistent, pass extended=True; otherwise try a larger m with "
