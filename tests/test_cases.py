@@ -346,6 +346,16 @@ def test_a_load_slightly_out_of_balance(solve, A):
     assert abs(result.x).max() < 1e6
 
 
+@among("cg", "minres", "gmres", "bicgstab")
+@pytest.mark.parametrize("form", [partial(Counted, adjoint=False), lambda A: A.astype("f")])
+def test_out_of_balance_without_an_adjoint_or_in_single_precision(solve, form):
+    A = sp.kronsum(neumann(10), neumann(10), format="csr")
+    b = (1e-3 + np.r_[1, np.zeros(98), -1]).astype(form(A).dtype)
+    result = solve(form(A), b)
+    assert result.status is Status.INCONSISTENT
+    assert result.residual_norm == pytest.approx(1e-2, rel=1e-2)
+
+
 @among("minres")
 def test_minres_keeps_its_least_residual_without_an_adjoint(solve):
     A, b = sp.kronsum(neumann(30), neumann(30), format="csr"), out_of_balance(900)

@@ -4,7 +4,9 @@ import math
 
 from .._backend.caching import cached_property
 from .._iterative.method import Method
+from .._operators import Operator
 from .._operators.equation import Equation
+from .._operators.hermitian import with_adjoint
 from .._operators.probes import has_adjoint, norm_from_below, null_level, rounding_of, typical_norm
 from .._result import Status
 from .consistency import examine, least_squares
@@ -12,6 +14,7 @@ from .iterate import Iterate
 from .stopping import Stopping
 
 _PATIENCE = 3  # fruitless runs in a row
+_NOISE = 0.1  # rounding alone leaves a residual with a larger ‖Aᴴr‖ / (‖A‖‖r‖)
 _CHEAP = 5_000_000  # unknowns times steps
 _AT_ONCE = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE)
 SETBACKS = (Status.BREAKDOWN, Status.DIVERGED)
@@ -94,7 +97,8 @@ class Judge:
             return True
         if self._consistent:
             return False
-        found = examine(self._system.A, self._equation, iterate.x, iterate.r, self._effort())
+        A = self._two_sided or self._system.A
+        found = examine(A, self._equation, iterate.x, iterate.r, self._effort())
         self._consistent = found.inconsistent is False
         if found.inconsistent is None:
             return self._outruns and found.optimality <= math.sqrt(self._backend.eps)
@@ -102,8 +106,8 @@ class Judge:
 
     def inconsistent(self) -> bool:
         """After a failure, tell whether no x does better. If so, leave a least-squares solution."""
-        A, iterate, equation = self._system.A, self._iterate, self._equation
-        if self._consistent or self._tall or self._method.bounded or not has_adjoint(A):
+        iterate, equation = self._iterate, self._equation
+        if self._consistent or self._tall or self._method.bounded or (A := self._two_sided) is None:
             return False
         if iterate.underflows or iterate.norm <= 1e3 * self._backend.eps * equation.norm:
             return False
@@ -114,7 +118,7 @@ class Judge:
         x, r = iterate.x.copy(), iterate.r.copy()
         grown = self._x_is_null()
         if self._measure_optimality() > math.sqrt(self._backend.eps) or grown:
-            if self.precision_exhausted and not grown:
+            if self.precision_exhausted and not grown and self.optimality > _NOISE:
                 return False
             x[:] = equation.origin(x)
             A.residual(equation.b, x, r)
@@ -141,7 +145,7 @@ class Judge:
             return True
         A, iterate = self._system.A, self._iterate
         iterate.check()
-        if has_adjoint(A):
+        if self._two_sided is not None:
             return self._measure_optimality() <= null_level(self._backend.eps)
         if A.extent[0] != A.extent[1]:
             return False
@@ -211,7 +215,9 @@ class Judge:
 
     def _measure_optimality(self) -> float:
         """Recompute ‖Aᴴr‖ / (‖A‖‖r‖), erring on the high side."""
-        gradient = self._system.A.adjoint(self._iterate.r, self._system.vector())
+        gradient = (self._two_sided or self._system.A).adjoint(
+            self._iterate.r, self._system.vector()
+        )
         penalty = self._method.restrict_gradient(gradient, self._iterate.x)
         size, norm = self._backend.norm(gradient), math.hypot(self._iterate.norm, penalty)
         self.optimality = size and size / max(self._norm_from_below * norm, 1e-300)
@@ -223,4 +229,8 @@ class Judge:
 
     @cached_property
     def _norm_from_below(self) -> float:
-        return norm_from_below(self._system.A)
+        return norm_from_below(self._two_sided or self._system.A)
+
+    @cached_property
+    def _two_sided(self) -> Operator | None:
+        return with_adjoint(self._system.A)
