@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ._auto.survey import CHEAP, Survey
+from ._auto.survey import Survey
 from ._driver import Driver
 from ._iterative.method import Method
 from ._operators import System
-from ._operators.memory import physical_memory
+from ._operators.memory import available_memory
 from ._result import Status
 
+_TRIFLING = 0.01  # a cost at which a second opinion is worth having
 _HELD = 5  # arrays of A's size while it is factored
 _BEYOND_HELP = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE, Status.TIME_LIMIT)
 
@@ -31,7 +32,7 @@ class Fallback:
         if self._ran_out:
             return "memory ran out for the dense form of A"
         size = _HELD * self._entries * self._system.backend.dtype.itemsize
-        if self.method is None and size > physical_memory():
+        if self.method is None and size > available_memory():
             return "the dense form of A would not fit in memory"
         return None
 
@@ -47,8 +48,8 @@ class Fallback:
             driver.remark = f" There was no dense fallback: {self.refusal}."
             return
         cost = Survey(self._system).dense if self.method is None and last else 0.0
-        by_factors = last is not None and last.preconditioner == "regularized lu"
-        if by_factors and status is Status.INCONSISTENT and cost > CHEAP:
+        by_factors = last is not None and str(last.preconditioner).endswith("regularized lu")
+        if by_factors and status is Status.INCONSISTENT and cost > _TRIFLING:
             return  # a second direct method would only say the same
         if cost > max(driver.time_left(), 0):
             driver.remark = " There was no dense fallback: it would not finish in time."

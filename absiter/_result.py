@@ -155,7 +155,8 @@ class Result(tuple[Array, int]):
     Attributes
     ----------
     x : ndarray
-        The solution. After a failure it is finite, and its residual is no larger than that of x0.
+        The solution. After a failure it is finite. Its residual is then no larger than that of x0,
+        unless a method that reduces the error, such as CG, was cut off.
     info : int
         0 for success, −1 for a breakdown, and otherwise the iterations done (at least 1).
     converged : bool
@@ -171,13 +172,17 @@ class Result(tuple[Array, int]):
     residuals : ndarray
         The residual norm at the start and after each iteration. The first and last are recomputed;
         those between are the method's own values.
+    error_estimate : float or None
+        An estimate, and no bound, of the relative error ‖x − x*‖ / ‖x*‖. It is None where nothing
+        is known.
     method : str
         The method of the last attempt.
     attempts : tuple of Attempt
     columns : tuple of Result
         For b of shape (n, k), each column's own result; otherwise empty. `residual_norm` then has
         shape (k,) and `residuals` has k columns. `status`, `info` and `attempts` are those of the
-        first column that failed, or else of the slowest; `matvecs` is the total.
+        first column that failed, or else of the slowest; `matvecs` is the total, and
+        `error_estimate` the largest.
 
     Examples
     --------
@@ -197,7 +202,7 @@ class Result(tuple[Array, int]):
     method: str
     attempts: tuple[Attempt, ...]
     columns: tuple["Result", ...] = ()
-    error_estimate: Any = None
+    error_estimate: float | None = None
 
     def __new__(cls, x: Array, info: int, **attributes: Any) -> Self:
         self = super().__new__(cls, (x, info))
@@ -232,9 +237,11 @@ class Result(tuple[Array, int]):
             "method": self.attempts[-1].label if self.attempts else self.method,
             "iterations": f"{self.iterations} ({self.matvecs} matvecs)",
             "residual_norm": brief(self.residual_norm),
-            "x": f"{brief(self.x)}, {self.x.dtype} {self.x.shape}",
         }
+        if self.error_estimate is not None:
+            rows["error_estimate"] = f"{self.error_estimate:.1e}"
+        rows["x"] = f"{brief(self.x)}, {self.x.dtype} {self.x.shape}"
         if len(self.attempts) > 1:
             rows["attempts"] = "\n".join(map(str, self.attempts))
-        indent = "\n" + " " * 15
-        return "\n".join(f"{key:>13}: " + text.replace("\n", indent) for key, text in rows.items())
+        indent = "\n" + " " * 16
+        return "\n".join(f"{key:>14}: " + text.replace("\n", indent) for key, text in rows.items())

@@ -7,14 +7,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
+from ._accuracy.corrector import Corrector
+from ._accuracy.correctors import Correctors
+from ._accuracy.estimate import Extrapolation
+from ._accuracy.refinement import Refinement, first_pass
 from ._auto.course import Course
-from ._driver import Driver, Stopping
+from ._auto.strategy import Strategy
+from ._driver import Stopping
 from ._driver.columns import join_columns
+from ._driver.correction import RefiningDriver
 from ._driver.loop import Observer
 from ._driver.stopping import UNLIMITED
+from ._driver.warning import warn
 from ._driver.watching import progress_bar
-from ._fallback import Fallback
 from ._intake.arguments import check_keywords, choice, count
 from ._intake.arrays import working_vector
 from ._intake.matrices import Source
@@ -35,7 +42,7 @@ _COMMON = ["x0", "M", "rtol", "atol", "xtol", "maxiter", "callback", "progress",
 _COMMON += ["fallback", "fallback_limit"]
 _ABREAST = 16  # columns in step; each has a workspace of its own
 
-_Runner = Callable[[System, Sequence[Callable[..., Result]]], list[Result]]
+_Runner = Callable[[System, Sequence[Callable[..., RefiningDriver]]], list[RefiningDriver]]
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,8 @@ def checked_setup(
     limit = count("fallback_limit", fallback_limit)
     falls_back = method == "auto" if fallback is None else fallback
     name = M if isinstance(M, str) else M.name if isinstance(M, Preconditioner) else "M"
-    source = as_preconditioner(M, A.shape[1], A=A)
+    pseudo_inverse = method in ("auto", "lsqr", "lsmr", "orthomin")
+    source = as_preconditioner(M, A.shape[1], A=A, pseudo_inverse=pseudo_inverse)
     return Setup(A, source, name, M is None, method, options, limit if falls_back else None, reused)
 
 
@@ -83,19 +91,26 @@ class Session:
         """Set the method up. `earlier` served other values of A, and may hand things on."""
         self._setup, self._dtype = setup, dtype
         self.system = system = self._build_system(setup, dtype)
-        self._course: Course | None = None
-        self._named: Method | None = None
-        if setup.method == "auto":
-            self._course = Course(system, setup.options.get("m"), setup.free, setup.reused)
+        limit, automatic = setup.fallback_limit, setup.method == "auto"
+        if automatic:
+            self._strategy = self._automatic(system, setup.reused)
         else:
-            self._named = self._build_method(setup)
-        limit = setup.fallback_limit
-        if limit is not None and self._named and (self._named.bounded or self._named.modified):
+            self._strategy = Strategy(system, self._build_method(setup), limit)
+        self._course, self._named = self._strategy.course, self._strategy.named
+        self._modified = bool(self._named and (self._named.bounded or self._named.modified))
+        if limit is not None and self._modified:
             raise ValueError("fallback=True cannot keep to bounds or damp")
-        self._fallback = None if limit is None else Fallback(system, limit)
+        self._correctors = Correctors(self._strategy, self._automatic, setup.free)
+        self._preferred: Corrector | None = None
+        self._doubts: list[str] = []
         self._solves = self._reported = 0
         if earlier is not None:
             self._inherit(earlier)
+
+    def _automatic(self, system: System, reused: bool = False) -> Strategy:
+        setup = self._setup
+        course = Course(system, setup.options.get("m"), setup.free, reused)
+        return Strategy(system, course, setup.fallback_limit)
 
     def _build_system(self, setup: Setup, dtype: np.dtype[Any]) -> System:
         return build_system(setup.A, setup.M, dtype, name=setup.M_name)
@@ -105,19 +120,32 @@ class Session:
 
     @property
     def _method(self) -> Method | None:
-        return self._named if self._course is None else self._course.method
+        return self._strategy.method
 
     def _inherit(self, earlier: "Session") -> None:
         if self._course is not None and earlier._course is not None:
             self._course.inherit(earlier._course)
             self._course.prepare()
+            if earlier._preferred is not None:
+                self._preferred = self._correctors.inherit(earlier._correctors, earlier._preferred)
         old, new, self._solves = earlier._method, self._method, earlier._solves
         if isinstance(old, GCROT) and isinstance(new, GCROT):
             new.adopt([(direction, None) for direction, _ in old.kept])
 
     def solve(self, B: Array, X0: Array | None, request: Request) -> Result:
         """Solve for b of shape (n,) or (n, k)."""
-        stopping = request.stopping(self._dtype)
+        stopping, self._doubts = request.stopping(self._dtype), []
+        if stopping.xtol is not None and self._modified:
+            raise ValueError("xtol cannot be combined with bounds or damp")
+        result = self._solve_all(B, X0, request, stopping)
+        if self._doubts:
+            share = f"For {len(self._doubts)} of the columns of b: " * (B.ndim > 1)
+            warn(share + self._doubts[0], scipy.linalg.LinAlgWarning)
+        return result
+
+    def _solve_all(
+        self, B: Array, X0: Array | None, request: Request, stopping: Stopping
+    ) -> Result:
         if B.ndim == 1:
             return self._solve_one(B, X0, request, stopping, 1)
         k = B.shape[1]
@@ -135,14 +163,16 @@ class Session:
 
     def _driver(
         self, system: System, b: Array, x0: Array | None, stopping: Stopping, reported: int
-    ) -> Driver:
+    ) -> RefiningDriver:
         start = None if x0 is None else working_vector(x0, self._dtype)
         firm = False
         if (method := self._named) is not None:
             start, firm = method.feasible(start), method.bounded or method.modified
             if method.atol:
                 stopping = replace(stopping, atol=max(stopping.atol, method.atol))
-        return Driver(system, working_vector(b, self._dtype), start, stopping, reported, firm)
+        return RefiningDriver(
+            system, working_vector(b, self._dtype), start, stopping, reported, firm
+        )
 
     def _solve_one(
         self, b: Array, x0: Array | None, request: Request, stopping: Stopping, coming: int
@@ -158,25 +188,23 @@ class Session:
         self._solves, self._reported = self._solves + 1, self.system.A.products
         return result
 
-    def _drive(self, driver: Driver, coming: int) -> None:
-        fallback = None if driver.stopping.maxiter == 0 else self._fallback
-        if self._course is None:
-            assert self._named is not None
-            driver.attempt(self._named)
-        elif fallback is None or fallback.method is None:  # else the factors are there to use
-            # As many solves again are expected as there have been.
-            self._course.run(driver, fallback, coming + self._solves)
-        if fallback is not None:
-            fallback.rescue(driver)
-        if not driver.attempts:  # only this method's own error can say what is missing
-            driver.attempt(build_method("lsmr", self.system, {}))
+    def _drive(self, driver: RefiningDriver, coming: int) -> None:
+        solves = coming + self._solves  # as many solves again are expected as there have been
+        if self._course is None and driver.stopping.xtol is None:
+            first_pass(driver, self._correctors.plain, solves)
+            return
+        refinement = Refinement(self._correctors, driver, solves)
+        refinement.run(self._preferred)
+        driver.count_checks()
+        self._preferred = refinement.served
+        self._doubts += [driver.doubt] if driver.doubt else []
 
     def _abreast(self, request: Request) -> _Runner | None:
         """Return the way to solve several columns at once, if one would pay."""
         method = self._method
         if method is None or request.observers or request.progress or not method.abreast:
             return None
-        if not self.system.A.calibrated or (self._fallback and self._fallback.method):
+        if not self.system.A.calibrated or self._strategy.dense or self._preferred:
             return None
         if shares_passes(method.A):
             return in_lockstep
@@ -200,25 +228,45 @@ class Session:
                 stopping, maxiter=min(3 * last.iterations + 50, stopping.maxiter or UNLIMITED)
             )
 
-        def task(b: Array, x0: Array | None, view: System, *observers: Observer) -> Result:
+        def task(b: Array, x0: Array | None, view: System, *observers: Observer) -> RefiningDriver:
             driver = self._driver(view, b, x0, limits, 0)
-            driver.after_step = list(observers)
+            extrapolation = Extrapolation(driver)
+            driver.after_step = [*observers, extrapolation] if course else list(observers)
             own = (
                 course.fresh_method(view)
                 if course
                 else build_method(setup.method, view, setup.options)
             )
             driver.attempt(own)
-            return driver.result()
+            driver.error_estimate = driver.error_estimate or extrapolation.estimate(driver)
+            return driver
 
-        results = run(method.system, [functools.partial(task, *pair) for pair in group])
+        drivers = run(method.system, [functools.partial(task, *pair) for pair in group])
         self._solves, self._reported = self._solves + len(group), self.system.A.products
-        for j, (b, x0) in enumerate(group):
-            over = results[j].converged or results[j].status is Status.TIME_LIMIT
-            if not over and (course or self._fallback):
-                wasted, results[j] = (
-                    results[j].matvecs,
-                    self._solve_one(b, x0, request, stopping, 1),
-                )
-                results[j].matvecs += wasted
-        return results
+        return [
+            self._finish_column(driver, b, x0, request, stopping)
+            for driver, (b, x0) in zip(drivers, group, strict=True)
+        ]
+
+    def _finish_column(
+        self,
+        driver: RefiningDriver,
+        b: Array,
+        x0: Array | None,
+        request: Request,
+        stopping: Stopping,
+    ) -> Result:
+        """Let a column go on alone if it has failed, or if its x is in doubt."""
+        result = driver.result()
+        if result.converged and (self._course or stopping.xtol is not None):
+            over, x0 = Refinement(self._correctors, driver, 1).accepts(result.status), result.x
+            result.matvecs += self.system.A.products - self._reported
+            self._reported = self.system.A.products
+        else:
+            retries = self._course or self._strategy.fallback
+            over = result.converged or result.status is Status.TIME_LIMIT or not retries
+        if over:
+            return result
+        again = self._solve_one(b, x0, request, stopping, 1)
+        again.matvecs += result.matvecs
+        return again

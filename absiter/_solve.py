@@ -56,7 +56,12 @@ def solve(
     rtol, atol : float
         Success means ``norm(b - A @ x) <= max(rtol * norm(b), atol)``. By default rtol is 1e-8 in
         double precision and 1e-4 in single. With more rows than columns,
-        ``norm(Aᴴr) <= rtol * norm(A) * norm(r)`` is a success too.
+        ``norm(Aᴴr) <= rtol * norm(A) * norm(r)`` is a success too. ``method="auto"`` also
+        checks each equation against its own terms, and corrects x where a few large rows or
+        columns have hidden an error.
+    xtol : float, optional
+        Success also needs `Result.error_estimate`, the estimate of ‖x − x*‖ / ‖x*‖, to be at most
+        this. It is confirmed by solving for a correction, which costs further iterations.
     maxiter : int, optional
         The most iterations: search directions for a Krylov method, sweeps for a row or column
         method. The default is 10n, and at least 1,000 directions or 10,000 sweeps.
@@ -86,6 +91,11 @@ def solve(
     ------
     TypeError, ValueError
         For wrong input; the message names the argument.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If the residual test is met, but some equations or unknowns remain in doubt.
 
     Examples
     --------

@@ -90,10 +90,7 @@ def documented_error(entry, method, shape, form, b):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(("entry", "method"), ENTRY_POINTS)
-def test_the_solution_is_lapacks_or_the_error_is_documented(entry, method, form, shape, request):
-    if (method, shape) == ("de_la_garza", "tall") and form in WITHOUT_ADJOINT:
-        reason = "the least-squares test asks for rmatvec, although the columns have been read"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=TypeError, strict=True))
+def test_the_solution_is_lapacks_or_the_error_is_documented(entry, method, form, shape):
     dtype = complex if entry is by_solver else float
     A, B, X = problem(shape, method not in LEAST_SQUARES, dtype)
     for b, expected in (B[:, 0], X[:, 0]), (B, X):

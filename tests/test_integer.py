@@ -6,6 +6,7 @@ from unittest import mock
 import flint
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -103,3 +104,11 @@ def test_whole_numbers_are_taken_and_nothing_is_rounded():
     with pytest.raises(TypeError, match=r"b\[0\]"):
         integer.solve([[1]], ["1"])
     assert integer.solve(np.empty((0, 2)), []).basis.shape == (2, 2)
+
+
+def test_sparse_input_is_checked_and_summed_exactly():
+    A = sp.coo_array((np.array([100, 100], np.int8), ([0, 0], [0, 0])), shape=(1, 1))
+    assert list(integer.solve(A, [600]).x) == [3]
+    A.coords[1][0] = 7
+    with pytest.raises(ValueError, match="damaged"):
+        integer.solve(A, [600])

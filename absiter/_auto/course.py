@@ -1,7 +1,7 @@
 """Carrying the policy out, and remembering what worked."""
 
+import contextlib
 import math
-from functools import cache
 
 import numpy as np
 
@@ -72,6 +72,17 @@ class Course:
             self._attach()
         return self.method
 
+    def factor_within(self, cost: float) -> bool:
+        """Set up complete sparse factors, if they exist and cost no more than this."""
+        if self.survey.lu > cost and self.survey.square and self.survey.count_fill():
+            vars(self).pop("_later", None)
+        for plan in self._later:
+            if plan.complete and plan.cost(1) <= cost:
+                with contextlib.suppress(np.linalg.LinAlgError, MemoryError):
+                    self._adopt(plan)
+                    return True
+        return False
+
     def _adopt(self, plan: Plan) -> None:
         self.plan = self.method = self._source = None  # free the last factors first
         self._stale = False
@@ -133,7 +144,6 @@ class Course:
         method = self.method
         assert method is not None
 
-        @cache
         def budget() -> tuple[float, float]:
             step, following = (
                 self._step_cost(plan, method),

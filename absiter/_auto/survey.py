@@ -11,7 +11,7 @@ import numpy as np
 from .._backend.caching import cached_property
 from .._operators import MatrixOperator, System
 from .._operators.matrix import canonical_csr
-from .._operators.memory import physical_memory
+from .._operators.memory import available_memory
 from .._operators.probes import has_adjoint, is_hermitian
 from .._types import Array, Sparse
 
@@ -151,12 +151,14 @@ class Survey:
     @property
     def nonzeros(self) -> int:
         """The entries that a sparse preconditioner would work on."""
-        return self.entries if self.sparse is None else self.sparse.nnz
+        if not isinstance(self.system.A.matrix, np.ndarray) or self.sparse is None:
+            return self.entries
+        return self.sparse.nnz
 
     @property
     def room_for_factors(self) -> float:
         """The entries of LU factors that may be held: they take at most a quarter of the memory."""
-        return min(physical_memory() / 4 / (self.system.backend.dtype.itemsize + 8), _LARGEST_FILL)
+        return min(available_memory() / 4 / (self.system.backend.dtype.itemsize + 8), _LARGEST_FILL)
 
     def step(self, vectors: float = 6, products: float = 1, others: float = 0) -> float:
         """Return the cost of an iteration with so many passes over a vector and over A.
@@ -176,6 +178,11 @@ class Survey:
         """The cost of a complete sparse factorisation."""
         fill, operations = self._factors
         return self.per_entry(1e-7) + self._width * (8e-8 * fill + 1e-10 * operations)
+
+    @property
+    def least_direct(self) -> float:
+        """A cost that no direct method is below, found without looking at the graph."""
+        return min(self.dense, math.inf if self.sparse is None else self.per_entry(2e-7))
 
     @property
     def dense(self) -> float:

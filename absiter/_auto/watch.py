@@ -23,6 +23,7 @@ class Watch:
         """
         self._first, self._most, self._budget = driver.iterations, most, budget
         self._due = min(max(_FIRST_LOOK, least), most)
+        self._found: tuple[float, float] | None = None
         self._optimalities: list[float] = []
 
     def __call__(self, driver: Driver) -> None:
@@ -38,7 +39,7 @@ class Watch:
             remaining = min(
                 remaining, _projected(self._optimalities, max(driver.stopping.rtol, eps))
             )
-        budget, grace = self._budget()
+        budget, grace = self._found = self._found or self._budget()
         budget = min(budget, self._most)
         slow = remaining > (1.5 * budget if done < 2 * budget else budget / 4)
         if slow and done >= min(grace, budget):

@@ -21,7 +21,7 @@ class Limits(NamedTuple):
 
 def limits() -> Limits:
     """Return the limits as they were at most a second ago, since reading them opens many files."""
-    return _limits(int(time.monotonic()))
+    return _limits(int(time.perf_counter()))
 
 
 @functools.lru_cache(maxsize=1)

@@ -14,11 +14,13 @@ def join_columns(columns: list[Result], x: Array, method: str) -> Result:
         x[:, j] = column.x
         residuals[:, j] = column.residual_norm
         residuals[: len(column.residuals), j] = column.residuals
+    estimates = [column.error_estimate for column in columns if column.error_estimate is not None]
     totals = {
         "iterations": longest,
         "matvecs": sum(column.matvecs for column in columns),
         "residual_norm": residuals[-1].copy(),
         "residuals": residuals,
+        "error_estimate": max(estimates) if 0 < len(estimates) == len(columns) else None,
         "columns": tuple(columns),
     }
     if not columns:

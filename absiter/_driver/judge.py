@@ -233,4 +233,4 @@ class Judge:
 
     @cached_property
     def _two_sided(self) -> Operator | None:
-        return with_adjoint(self._system.A)
+        return with_adjoint(self._system.A) or self._method.stored_copy

@@ -13,8 +13,13 @@ from .arguments import choice
 from .matrices import Source, as_source, is_operator
 
 
-def as_preconditioner(M: Any, n: int, name: str = "M", A: Source | None = None) -> Source | None:
-    """Bring M to a source of shape (n, n), or to None for the identity. A name is built from A."""
+def as_preconditioner(
+    M: Any, n: int, name: str = "M", A: Source | None = None, pseudo_inverse: bool = False
+) -> Source | None:
+    """Bring M to a source of shape (n, n), or to None for the identity. A name is built from A.
+
+    `pseudo_inverse` admits the transposed shape of A too, for a method that can work with it.
+    """
     if M is None:
         return None
     if isinstance(M, str):
@@ -24,7 +29,13 @@ def as_preconditioner(M: Any, n: int, name: str = "M", A: Source | None = None) 
 
         M = getattr(precond, choice(name, M, ["none", *precond.__all__]))(A)
     source = _recognise(name, M, (n, n))
-    if tuple(source.shape) != (n, n):
+    if A is not None and (n, n) != tuple(source.shape) == tuple(A.shape[::-1]):
+        if not pseudo_inverse:
+            raise ValueError(
+                f"{name} has shape {source.shape}, that of a pseudo-inverse of A, which only lsqr, "
+                f"lsmr, orthomin and method='auto' take; this method needs {(n, n)}"
+            )
+    elif tuple(source.shape) != (n, n):
         raise ValueError(f"{name} has shape {source.shape}, but A needs one of shape {(n, n)}")
     return source
 

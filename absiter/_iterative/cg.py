@@ -34,6 +34,7 @@ class CG(Method):
 
     name = "cg"
     minimises = "energy"
+    estimates_error = True
 
     def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
         super().__init__(system)

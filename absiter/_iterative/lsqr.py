@@ -25,8 +25,12 @@ class LSQR(Method):
     def __init__(self, system: System, damping: float = 0.0) -> None:
         super().__init__(system)
         self._damping = damping
-        self._v, self._w, self._s = system.window(3)
+        self._w, self._s = system.window(2)
+        # v lies in the domain of M, which is that of b if M has the shape of a pseudo-inverse.
+        length = (system.M or system.A).shape[1]
+        (self._v,) = system.window(1, length)
         self._q, self._room = system.image(), system.room()
+        self._adjoint_room = self._room if length == len(self._w) else system.image()
         self._adjoint_of_M = PreconditionerAdjoint(system)
         self.variances: Vector | None = None  # if set, gathers the diagonal of (ĀᴴĀ)⁻¹
         # Estimates of ‖Āᴴr̄‖, of ‖Ā‖ in the Frobenius norm, and of its condition number.
@@ -40,7 +44,7 @@ class LSQR(Method):
         return norm
 
     def _adjoint(self, u: Vector) -> Vector:
-        return self._adjoint_of_M(self.A.adjoint(u, self._s), self._room)
+        return self._adjoint_of_M(self.A.adjoint(u, self._s), self._adjoint_room)
 
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         # To save two passes, u and v are not normalised: their lengths are β and α.

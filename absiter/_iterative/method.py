@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 from .._backend.caching import cached_property
-from .._operators import System
+from .._operators import Operator, System
 from .._operators.equation import Equation
 from .._operators.probes import is_hermitian
 from .._types import Scalar, Vector
@@ -47,6 +47,7 @@ class Method(ABC):
     abreast: bool = True  # several of it can share their products with A
     varies: bool = False  # another run from the same x takes another course
     modified: bool = False  # it solves a damped or bounded least-squares problem, for any shape
+    estimates_error: bool = False  # it has an `error_norm`
     bounded: bool = False
     # What never grows from step to step: the "error", the "energy" of the error, or the "residual".
     minimises: str | None = None
@@ -83,6 +84,11 @@ class Method(ABC):
     def _small(self) -> Any:
         """A as the compiled loops take it, or None."""
         return small_matrix(self.system) if self.bursts else None
+
+    @cached_property
+    def stored_copy(self) -> Operator | None:
+        """A with an adjoint, from a method that reads the entries of an operator that has none."""
+        return None
 
     @abstractmethod
     def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:

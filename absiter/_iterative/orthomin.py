@@ -27,6 +27,9 @@ class Orthomin(Method):
         super().__init__(system)
         self.m = window_size(m, system.shape[1])
         self.span = 20 + 2 * self.m
+        if system.shape[0] > system.shape[1]:
+            # It has no estimate of Aᴴr, so the driver should look as soon as r levels off.
+            self.least_squares, self.span = True, 1
         self._ring = Ring(self.m, keep)
         system.require_vectors(2 * self.m, self.A.shape[1])
         self._P, self._Q = system.window(self.m - 1), Basis(system, self.m - 1, self.A.shape[0])

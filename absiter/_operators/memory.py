@@ -15,14 +15,14 @@ if sys.platform != "win32":
 _SLIGHT = 2**20  # bytes; a request this small is not worth the look at the limits
 
 
-def physical_memory() -> int:
+def available_memory() -> int:
     """Return the bytes that may be had: the machine's, or less under a container or an rlimit."""
     return int(min(_installed(), cgroups.limits().memory, _left_by_rlimits()))
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
     """Raise before anything is allocated if `size` bytes cannot fit."""
-    if size > _SLIGHT and size > (limit := physical_memory()):
+    if size > _SLIGHT and size > (limit := available_memory()):
         raise ValueError(
             f"{what} needs {size / 2**30:,.2f} GiB, and this process may have "
             f"{limit / 2**30:,.2f} GiB; {remedy}"

@@ -86,7 +86,7 @@ def test_the_users_M_is_never_replaced(M):
 
 
 def test_maxiter_and_the_callback_span_all_attempts():
-    A, seen = HARD["scrambled"](), []
+    A, seen = absiter.gallery.convection_diffusion((50, 50), peclet=300), []
     whole = absiter.solve(A, np.ones(2500), callback=seen.append)
     assert len(whole.attempts) > 1
     assert len(seen) == whole.iterations

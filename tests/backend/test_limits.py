@@ -14,7 +14,7 @@ import absiter
 from absiter._backend import available_threads, cgroups, threads
 from absiter._backend import team as team_module
 from absiter._backend.team import team
-from absiter._operators.memory import physical_memory
+from absiter._operators.memory import available_memory
 
 A = absiter.gallery.poisson((45, 45, 45))
 b = np.ones(A.shape[0])
@@ -102,7 +102,7 @@ def test_a_container(group, kind, files, root, limited, tmp_path, monkeypatch):
     assert cgroups.limits() == (math.inf, math.inf)
     write(point / limited, {"cpu.max": ""} | files)
     assert cgroups.limits() == (0.5, 4096)
-    assert (available_threads(), physical_memory()) == (1, 4096)
+    assert (available_threads(), available_memory()) == (1, 4096)
 
 
 def test_no_thread_spins_while_an_operator_waits(monkeypatch):

@@ -112,6 +112,7 @@ def test_one_failed_column_fails_the_whole():
 def test_a_stored_result_opens():
     """The file holds a pickled failure with two columns, as the first release wrote it."""
     result = pickle.loads(Path(__file__).with_name("result.pickle").read_bytes())
+    assert result.error_estimate is result.columns[0].error_estimate is None
     assert (result.status, result.info, result.method) == (Status.ITERATION_LIMIT, 1, "cg")
     assert_close(result.columns[1].x, [0.4, 0.4])
     assert result.attempts[0].label == "cg(2)"

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._backend.caching import cached_property
 from ..._backend.sweeps.single import Bounds
 from ..._intake.arguments import choice, count, non_negative
-from ..._operators import System
+from ..._operators import MatrixOperator, Operator, System
 from ..._operators.equation import Equation
-from ..._operators.lines import DEFAULT_MEMORY_LIMIT
+from ..._operators.lines import DEFAULT_MEMORY_LIMIT, columns_of
 from ..._operators.scaling import times_power
 from ..._types import Vector
 from ..method import Method
@@ -67,9 +68,8 @@ class Sweep(Method):
         self.atol = non_negative("tau", tau) * non_negative("noise", noise)
 
         random = np.random.default_rng(rng) if name in ("shuffled", "random") else None
-        layout = Layout(
-            self.m, restarted, order, random, threaded, count("memory_limit", memory_limit)
-        )
+        self._memory_limit = count("memory_limit", memory_limit)
+        layout = Layout(self.m, restarted, order, random, threaded, self._memory_limit)
         self._engine = SweepEngine(system, self.action, layout)
         self._columns: SweepEngine | None = None
         if extended:
@@ -246,3 +246,11 @@ class DeLaGarza(Sweep):
     square = False
     least_squares = True
     remedy = "Try a larger m with keep='restart', or method='auto'."
+
+    @cached_property
+    def stored_copy(self) -> Operator | None:
+        if (columns := columns_of(self.A, None, self._memory_limit).stored) is None:
+            return None
+        copy = MatrixOperator("A", columns.T.tocsr(), self.backend)
+        copy.calibrate(1.0, 1.0)
+        return copy

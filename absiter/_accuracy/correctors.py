@@ -1,0 +1,156 @@
+"""The correctors of a system, from the cheapest to the most thorough."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.sparse
+
+from .._auto.strategy import Strategy
+from .._backend.caching import cached_property
+from .._operators import System
+from .._operators.probes import is_hermitian
+from .._types import Array, Vector
+from .corrector import Corrector
+from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically
+from .magnitudes import UNEVEN, Magnitudes
+
+_NEGLIGIBLE = 0.05  # nominal seconds that a factorisation may always take, to settle a doubt
+
+
+class Correctors:
+    """Sets each up on first use, and keeps those that do not depend on b."""
+
+    def __init__(self, strategy: Strategy, fresh: Callable[[System], Strategy], free: bool) -> None:
+        """`fresh` gives another automatic strategy; `free` allows preconditioners of our own."""
+        self._system, self._fresh, self._free = strategy.system, fresh, free
+        self.plain = Corrector(self._system, strategy)
+        self.magnitudes = Magnitudes(self._system.A)
+        self._rows, self._columns = self._system.shape
+        self._direct: dict[bool, Corrector | None] = {}
+        self._scaled: dict[bool, Corrector] = {}
+        self._scales: dict[bool, Scales] = {}
+
+    @cached_property
+    def _skew_and_size(self) -> tuple[float, float]:
+        """The largest entries of S − Sᴴ and of S, where S is A scaled to a unit diagonal."""
+        A = self.magnitudes.matrix
+        if A is None or self._rows != self._columns:
+            return np.inf, np.inf
+        diagonal = A.diagonal()
+        roots = np.sqrt(abs(diagonal)) if diagonal.all() else np.sqrt(self.magnitudes.row_sizes)
+        D = scipy.sparse.diags_array(1 / np.where(roots > 0, roots, 1.0))
+        S = D @ A @ D
+        skew = abs(S - S.conj().T) - 1e-6 * abs(S)
+        one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
+        return skew.max(), abs(S).max() if one_sign else np.inf
+
+    @property
+    def _symmetric(self) -> bool:
+        return self._skew_and_size[0] <= 100 * self._system.backend.eps
+
+    @cached_property
+    def needs_scaling(self) -> bool:
+        """Whether A is so uneven that only a scaled copy is worth iterating on.
+
+        A positive definite matrix never is: with a preconditioner from its entries, the iterates
+        of CG are the same in any units.
+        """
+        backend = self._system.backend
+        if backend.distributed or self.magnitudes.unevenness < backend.eps**-0.5:
+            return False
+        return not (self._free and self._symmetric and self._skew_and_size[1] <= 1.01)
+
+    @property
+    def trusts_factors(self) -> bool:
+        """Whether A has been factored as it stands, and its pivots can be believed."""
+        return self.plain.strategy.factored and not self.needs_scaling
+
+    def _read(self) -> None:
+        """Fetch the entries of an operator, if the fallback would be allowed to."""
+        fallback, stored = self.plain.strategy.fallback, self._system.A.matrix is not None
+        if not self.magnitudes.exact and (stored or (fallback and not fallback.refusal)):
+            self.magnitudes.read()
+            vars(self).pop("_skew_and_size", None)
+
+    def _scaled_by(self, scales: Scales) -> Corrector:
+        system = scaled_system(self._system, self.magnitudes.matrix, scales)
+        return Corrector(self._system, self._fresh(system), scales)
+
+    def _by_entries(self, rows: bool) -> Corrector:
+        """Scale what may be: columns would change the least norm, and rows the least squares."""
+        if rows not in self._scales:
+            both = self._symmetric_scales() if self._rows == self._columns else None
+            columns = self._rows >= self._columns
+            self._scales[rows] = both or by_entries(self.magnitudes, rows, columns)
+        return self._scaled_by(self._scales[rows])
+
+    def _symmetric_scales(self) -> Scales | None:
+        if self.magnitudes.exact:
+            return symmetrically(self.magnitudes) if self._symmetric else None
+        if not is_hermitian(self._system.A):
+            return None
+        scales = symmetrically(
+            self.magnitudes
+        )  # large rows may have hidden the asymmetry of others
+        return scales if is_hermitian(scaled_system(self._system, None, scales).A) else None
+
+    def inherit(self, earlier: "Correctors", used: Corrector) -> Corrector | None:
+        """Carry a corrector over from other values of A, with its scales and its preconditioner."""
+        if used is not earlier._scaled.get(True) or not self.needs_scaling:
+            return None
+        self._scales[True] = earlier._scales[True]
+        corrector = self._scaled[True] = self._by_entries(True)
+        assert corrector.strategy.course is not None and used.strategy.course is not None
+        corrector.strategy.course.inherit(used.strategy.course)
+        return corrector
+
+    def _factored(self, rows: bool, products: int) -> Corrector | None:
+        """Return a direct method if it costs no more than the products that have been spent."""
+        course = self.plain.strategy.course
+        assert course is not None
+        cost = max(_NEGLIGIBLE, products * course.survey.step())
+        if rows not in self._direct and course.survey.least_direct <= cost:
+            self._read()
+            if self.magnitudes.exact and self.magnitudes.unevenness >= UNEVEN:
+                corrector = self._by_entries(rows)
+            else:
+                corrector = Corrector(self._system, self._fresh(self._system))
+            self._direct[rows] = corrector if corrector.strategy.start_with_factors(cost) else None
+        return self._direct.get(rows)
+
+    def in_turn(self, rows: bool, products: int) -> Iterator[Corrector]:
+        """Yield those that do not depend on x. `rows` allows the equations to be weighted."""
+        strategy = self.plain.strategy
+        if strategy.course is None or self._system.backend.distributed:
+            yield self.plain
+            return
+        if self.needs_scaling:
+            self._read()
+        if self.trusts_factors:
+            yield self.plain
+        elif self._free and (direct := self._factored(rows, products)):
+            yield direct
+        if not strategy.factored and not self.needs_scaling:
+            yield self.plain
+        if self.magnitudes.unevenness >= 30:
+            self._read()
+            if rows not in self._scaled:
+                self._scaled[rows] = self._by_entries(rows)
+            yield self._scaled[rows]
+
+    def last_resort(self) -> Corrector | None:
+        """Return one that scales the columns of a wide A too, and so gives up the least norm."""
+        if self._rows >= self._columns:
+            return None
+        return self._scaled_by(by_entries(self.magnitudes, rows=True, columns=True))
+
+    def keeps(self, corrector: Corrector) -> bool:
+        """Tell whether a corrector has a set-up of its own that serves any b."""
+        return corrector in (self._direct.get(True), self._scaled.get(True))
+
+    def for_solution(self, terms: Array, x: Vector) -> Corrector | None:
+        """Return one whose scales come from the present x."""
+        if self.plain.strategy.course is None or self._system.backend.distributed:
+            return None
+        columns = self._rows >= self._columns
+        return self._scaled_by(by_solution(self.magnitudes, terms, x, columns))

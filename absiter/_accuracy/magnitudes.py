@@ -1,0 +1,124 @@
+"""Products with |A|, the matrix of the sizes of A's entries."""
+
+import math
+
+import numpy as np
+import scipy.sparse
+
+from .._backend.caching import cached_property
+from .._operators import Operator
+from .._operators.dense import dense_form
+from .._operators.probes import fill_random, has_adjoint
+from .._types import Array, Sparse
+
+UNEVEN = 1e3  # the ratio of sizes from which a small residual may hide an equation
+
+_LARGEST_DENSE = 2**18  # entries; of a larger array, a copy costs more than a few products
+_CHUNK = 2**15
+
+
+def ratio(largest: float, least: float) -> float:
+    """Return largest / least, which is 1 where there is nothing to compare."""
+    return largest / least if 0 < least < math.inf else 1.0
+
+
+class Magnitudes:
+    """Exact for a sparse or a small A, and otherwise sampled.
+
+    For a vector z of random signs, entry i of A(z∘v) is about as large as the 2-norm of the terms
+    aᵢⱼvⱼ. That holds in any units, and needs nothing but products. All sizes include A's gain.
+    """
+
+    def __init__(self, A: Operator) -> None:
+        self.A, self._backend = A, A.backend
+        large = isinstance(A.matrix, np.ndarray) and A.matrix.size > _LARGEST_DENSE
+        self.matrix = None if large else A.matrix  # without the gain
+
+    @property
+    def exact(self) -> bool:
+        """Whether the entries are at hand."""
+        return self.matrix is not None
+
+    def read(self) -> None:
+        """Take the entries from now on, at one product a column if A is an operator."""
+        A, matrix = self.A, self.A.matrix
+        if matrix is None:
+            matrix = dense_form(A)
+            matrix /= A.gain
+        vars(self).clear()
+        self.A, self._backend, self.matrix = A, A.backend, matrix
+
+    @cached_property
+    def _sizes(self) -> Array | Sparse:
+        A = self.matrix
+        assert A is not None
+        if isinstance(A, np.ndarray):
+            return abs(A)
+        return scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
+
+    @cached_property
+    def has_columns(self) -> bool:
+        """Whether `columns` can be called."""
+        return self.exact or has_adjoint(self.A)
+
+    def rows(self, v: Array, samples: int = 4, draw: int = 0) -> Array:
+        """Return |A|v in double precision, for v ≥ 0. Each `draw` has its own samples."""
+        if self.exact:
+            return self._sizes @ (v * np.float64(self.A.gain))
+        return self._sampled(v, False, samples, draw)
+
+    def columns(self, u: Array, samples: int = 4, draw: int = 0) -> Array:
+        """Return |A|ᵀu."""
+        if self.exact:
+            return (u * np.float64(self.A.gain)) @ self._sizes
+        return self._sampled(u, True, samples, draw)
+
+    def _sampled(self, v: Array, adjoint: bool, samples: int, draw: int) -> Array:
+        A, dtype = self.A, self._backend.dtype
+        probe, image = np.empty(len(v), dtype), np.empty(A.shape[adjoint], dtype)
+        sizes, unit = np.zeros(len(image)), self._backend.largest(v) or 1.0
+        weights = v / unit
+        for seed in range(samples):
+            fill_random(probe, 3 + samples * draw + seed)
+            probe *= weights
+            sizes += abs((A.adjoint if adjoint else A.apply)(probe, image))
+        return sizes * (4 * unit / samples)  # the random numbers have a mean size of ¼
+
+    def spread(self, sizes: Array) -> float:
+        """Return the ratio of the largest size to the least that is not zero."""
+        least = self._backend.least(float(sizes.min(initial=math.inf, where=sizes > 0)))
+        return ratio(self._backend.largest(sizes), least)
+
+    @cached_property
+    def uniform(self) -> bool:
+        """Whether A is stored, and all its nonzero entries are of like size."""
+        if (A := self.matrix) is None:
+            return False
+        values = A.ravel("K") if isinstance(A, np.ndarray) else A.data
+        least, largest = math.inf, 0.0
+        for start in range(0, len(values), _CHUNK):  # a chunk stays in the cache
+            sizes = abs(values[start : start + _CHUNK])
+            least = min(least, sizes.min() or sizes.min(initial=math.inf, where=sizes > 0))
+            largest = max(largest, sizes.max())
+            if largest > UNEVEN * least:
+                return False
+        return True
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        """The sum of the sizes in each row."""
+        return self.rows(np.ones(self.A.shape[1]))
+
+    @cached_property
+    def column_sizes(self) -> Array:
+        """The same for each column, or ones if that cannot be found."""
+        ones = np.ones(self.A.shape[0])
+        return self.columns(ones) if self.has_columns else np.ones(self.A.shape[1])
+
+    @cached_property
+    def unevenness(self) -> float:
+        """The ratio of the largest row to the least, or that of the columns if it is greater."""
+        if self.uniform:
+            return 1.0
+        found = max(self.spread(self.row_sizes), self.spread(self.column_sizes))
+        return found if self.exact else found / 30  # some samples are small by chance

@@ -1,0 +1,79 @@
+"""The verdict on a refined x, in words."""
+
+import numpy as np
+
+from .._driver import Driver
+from .._types import Array
+from .acceptance import Doubt, Reason
+
+_LISTED = 5
+
+
+def _listed(noun: str, chosen: Array | None) -> str:
+    indices = [] if chosen is None else np.flatnonzero(chosen).tolist()
+    if not indices:
+        return f"some {noun}s"
+    more = f" and {len(indices) - _LISTED:,} more" if len(indices) > _LISTED else ""
+    return f"{noun}{'s' * (len(indices) > 1)} {', '.join(map(str, indices[:_LISTED]))}{more}"
+
+
+def outcome(driver: Driver, least_squares: bool) -> str:
+    """Describe an x that meets the residual test."""
+    steps = f"{driver.iterations} iteration{'' if driver.iterations == 1 else 's'}"
+    residual = f"{driver.iterate.norm / (driver.equation.norm or 1.0):.2e}"
+    if least_squares:
+        return f"Found the least-squares solution in {steps}: the relative residual is {residual}."
+    return f"Converged in {steps}: the true relative residual is {residual}."
+
+
+def warning(doubt: Doubt, estimate: float | None, moving: Array | None, remedy: str) -> str:
+    """Say which equations or unknowns are in doubt. `moving` marks those still being corrected."""
+    match doubt.reason:
+        case Reason.EQUATIONS:
+            what = (
+                f"{_listed('equation', doubt.where)} may not hold: the residual is small only "
+                "beside the terms of other equations"
+            )
+        case Reason.GRADIENT:
+            what = (
+                f"{_listed('unknown', doubt.where)} may be wrong: the residual is not orthogonal "
+                "to columns of A that are much smaller than the others"
+            )
+        case _:
+            what = (
+                f"{_listed('unknown', moving)} may be wrong: the relative error of x is estimated "
+                f"at {estimate:.1e}"
+            )
+    return f"The residual test is met, but {what}. {remedy}"
+
+
+def missed_xtol(driver: Driver, remedy: str) -> str:
+    """Say that the residual is small enough, and the error is not known to be."""
+    estimate = driver.error_estimate
+    found = "could not be estimated" if estimate is None else f"is estimated at {estimate:.1e}"
+    if estimate is not None and estimate <= (driver.stopping.xtol or 0):
+        found += ", which no correction could confirm"
+    return (
+        f"The residual test is met, but xtol={driver.stopping.xtol:g} is not: the relative error "
+        f"of x {found}. {remedy}"
+    )
+
+
+def exact_but_for_rounding(driver: Driver) -> str:
+    """Say that every equation holds, although the residual test cannot."""
+    unit = driver.equation.norm or 1.0
+    return (
+        f"The precision of {driver.system.backend.dtype} is exhausted at a relative residual of "
+        f"{driver.iterate.norm / unit:.2e} ({driver.target / unit:.2e} was asked for): each "
+        "equation holds to the rounding of its own terms, which are far larger than b. Raise rtol, "
+        "or scale the equations."
+    )
+
+
+def cut_off(driver: Driver, remedy: str) -> str:
+    """Say that a limit of the user's has ended the solve of a scaled system."""
+    unit = driver.equation.norm or 1.0
+    return (
+        f"The solve was cut off after {driver.iterations} iterations, at a relative residual of "
+        f"{driver.iterate.norm / unit:.2e} ({driver.target / unit:.2e} was asked for). {remedy}"
+    )
