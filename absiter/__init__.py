@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import direct, gallery, integer, kkt, linalg, matrix_equations, plot, precond
     from . import mpi as mpi
-    from ._absm import absm
-    from ._iterative.parameters import Direction
-    from ._krylov_functions import craig, fgmres, orthodir, orthomin
+    from ._api.absm import absm
+    from ._api.krylov import craig, fgmres, orthodir, orthomin
+    from ._api.row_column import de_la_garza, gauss_seidel, kaczmarz
+    from ._api.solve import solve
+    from ._api.solver import Solver
+    from ._methods.parameters import Direction
     from ._result import Attempt, IterationState, Result, Status
     from ._row_source import RowSource
-    from ._solve import solve
-    from ._solver import Solver
-    from ._sweep_functions import de_la_garza, gauss_seidel, kaczmarz
     from .linalg import (
         bicg,
         bicgstab,
@@ -72,14 +72,14 @@ __all__ = [
 
 # Each name is imported on first use, so a program pays only for the parts that it calls.
 _MODULES = {
-    "_absm": "absm",
-    "_iterative.parameters": "Direction",
-    "_krylov_functions": "craig fgmres orthodir orthomin",
+    "_api.absm": "absm",
+    "_methods.parameters": "Direction",
+    "_api.krylov": "craig fgmres orthodir orthomin",
     "_result": "Attempt IterationState Result Status",
     "_row_source": "RowSource",
-    "_solve": "solve",
-    "_solver": "Solver",
-    "_sweep_functions": "de_la_garza gauss_seidel kaczmarz",
+    "_api.solve": "solve",
+    "_api.solver": "Solver",
+    "_api.row_column": "de_la_garza gauss_seidel kaczmarz",
     "linalg": "bicg bicgstab cg cgs gcrotmk gmres lgmres lsmr lsqr minres qmr tfqmr",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._intake.arguments import count
-from ._intake.arrays import floating
-from ._intake.matrices import as_source
+from ._inputs.arguments import count
+from ._inputs.arrays import floating
+from ._inputs.matrices import as_source
 from ._operators.batched import BatchedOperator
 from ._operators.matrix import canonical_csr
 from ._operators.reduction import by_state, check_version, shallow_copy

@@ -100,16 +100,16 @@ class Correctors:
             return None
         self._scales[True] = earlier._scales[True]
         corrector = self._scaled[True] = self._by_entries(True)
-        assert corrector.strategy.course is not None and used.strategy.course is not None
-        corrector.strategy.course.inherit(used.strategy.course)
+        assert corrector.strategy.runner is not None and used.strategy.runner is not None
+        corrector.strategy.runner.inherit(used.strategy.runner)
         return corrector
 
     def _factored(self, rows: bool, products: int) -> Corrector | None:
         """Return a direct method if it costs no more than the products that have been spent."""
-        course = self.plain.strategy.course
-        assert course is not None
-        cost = max(_NEGLIGIBLE, products * course.survey.step())
-        if rows not in self._direct and course.survey.least_direct <= cost:
+        runner = self.plain.strategy.runner
+        assert runner is not None
+        cost = max(_NEGLIGIBLE, products * runner.properties.step())
+        if rows not in self._direct and runner.properties.least_direct <= cost:
             self._read()
             if self.magnitudes.exact and self.magnitudes.unevenness >= UNEVEN:
                 corrector = self._by_entries(rows)
@@ -121,7 +121,7 @@ class Correctors:
     def in_turn(self, rows: bool, products: int) -> Iterator[Corrector]:
         """Yield those that do not depend on x. `rows` allows the equations to be weighted."""
         strategy = self.plain.strategy
-        if strategy.course is None or self._system.backend.distributed:
+        if strategy.runner is None or self._system.backend.distributed:
             yield self.plain
             return
         if self.needs_scaling:
@@ -150,7 +150,7 @@ class Correctors:
 
     def for_solution(self, terms: Array, x: Vector) -> Corrector | None:
         """Return one whose scales come from the present x."""
-        if self.plain.strategy.course is None or self._system.backend.distributed:
+        if self.plain.strategy.runner is None or self._system.backend.distributed:
             return None
         columns = self._rows >= self._columns
         return self._scaled_by(by_solution(self.magnitudes, terms, x, columns))

@@ -32,7 +32,7 @@ _REMEDIES = {
 def first_pass(driver: Driver, corrector: Corrector, solves: int) -> None:
     """Solve to the residual test, and estimate the error from the iterates."""
     observers, extrapolation = driver.after_step, Extrapolation(driver)
-    if corrector.strategy.course is not None:  # a named method keeps its cost
+    if corrector.strategy.runner is not None:  # a named method keeps its cost
         driver.after_step = [*observers, extrapolation]
     corrector.strategy.run(driver, solves, driver.stopping.maxiter != 0)
     driver.after_step = observers
@@ -50,7 +50,7 @@ class Refinement:
     def __init__(self, correctors: Correctors, driver: RefiningDriver, solves: int) -> None:
         self._correctors, self._driver, self._solves = correctors, driver, solves
         self._backend, self._magnitudes = driver.system.backend, correctors.magnitudes
-        self._automatic = correctors.plain.strategy.course is not None
+        self._automatic = correctors.plain.strategy.runner is not None
         self._test = Acceptance(self._magnitudes, driver, self._automatic)
         self._tall = driver.system.shape[0] > driver.system.shape[1]
         self._least_squares = self._confirmed = self._changed = self._rescuing = False

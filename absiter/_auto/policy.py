@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from .survey import Survey
+from .properties import Properties
 
 _WINDOW_BYTES = 2**30  # the most that a window grows to without being asked
 _SMALL = 2000  # unknowns below which GMRES's safety costs next to nothing
@@ -28,72 +28,74 @@ class Plan:
         return self.setup / solves + self.solve
 
 
-def first_plan(survey: Survey, m: int | None, free: bool, reused: bool) -> Plan:
+def first_plan(properties: Properties, m: int | None, free: bool, reused: bool) -> Plan:
     """Return the cheapest plan that is likely to win. `free` allows a preconditioner of our own."""
     window = {} if m is None else {"m": m}
-    if not survey.square:
-        scale = free and survey.rows > survey.columns and survey.sparse is not None
+    if not properties.square:
+        scale = free and properties.rows > properties.columns and properties.sparse is not None
         return Plan("lsmr", "column norms" if scale else None, least_squares=True)
-    jacobi = free and survey.full_diagonal and not survey.even_diagonal
-    if survey.hermitian and survey.maybe_definite:
+    jacobi = free and properties.full_diagonal and not properties.even_diagonal
+    if properties.hermitian and properties.maybe_definite:
         return Plan("cg", "jacobi" if jacobi else None, window)
-    if survey.hermitian:
+    if properties.hermitian:
         return Plan("minres", "absolute jacobi" if jacobi else None)
     preconditioner = "jacobi" if jacobi else None
-    if free and m is None and survey.full_diagonal and survey.size >= _SMALL:
+    if free and m is None and properties.full_diagonal and properties.size >= _SMALL:
         return Plan("bicgstab", preconditioner)
     if reused:
         return Plan("gcrotmk", preconditioner, {"truncate": "harmonic", **window})
-    return Plan("gmres" if survey.system.M is None else "fgmres", preconditioner, window)
+    return Plan("gmres" if properties.system.M is None else "fgmres", preconditioner, window)
 
 
-def later_plans(survey: Survey, m: int | None, free: bool) -> list[Plan]:
+def later_plans(properties: Properties, m: int | None, free: bool) -> list[Plan]:
     """Return the plans to go on to: stronger preconditioners, and then longer memories."""
-    stronger = _stronger_preconditioners(survey) if free and survey.sparse is not None else ()
-    return [*stronger, *_longer_memories(survey, m)]
+    stronger = (
+        _stronger_preconditioners(properties) if free and properties.sparse is not None else ()
+    )
+    return [*stronger, *_longer_memories(properties, m)]
 
 
-def _stronger_preconditioners(survey: Survey) -> Iterator[Plan]:
-    step, linear = survey.step, survey.per_entry
-    fits = survey.fill <= survey.room_for_factors
-    direct: dict[str, Any] = {"solve": 2 * step() + 4e-9 * survey.fill, "steps": 60}
-    if survey.square:
-        if survey.full_diagonal and survey.maybe_definite:
-            if not survey.hermitian:
-                sweeps = max(30, survey.depth / 5) * step(20, 2, 5)
+def _stronger_preconditioners(properties: Properties) -> Iterator[Plan]:
+    step, linear = properties.step, properties.per_entry
+    fits = properties.fill <= properties.room_for_factors
+    direct: dict[str, Any] = {"solve": 2 * step() + 4e-9 * properties.fill, "steps": 60}
+    if properties.square:
+        if properties.full_diagonal and properties.maybe_definite:
+            if not properties.hermitian:
+                sweeps = max(30, properties.depth / 5) * step(20, 2, 5)
                 yield Plan("bicgstab", "ilu0", {}, linear(6e-8), sweeps, steps=1000)
-            method, effort = ("cg", 1) if survey.hermitian else ("gmres", 2)
+            method, effort = ("cg", 1) if properties.hermitian else ("gmres", 2)
             cycles = 15 * effort * step(40, 1, 5)
             yield Plan(method, "amg", {}, 0.03 + linear(2e-7 * effort), cycles, steps=1000)
         yield Plan("gmres", "ilut", {"m": 50}, linear(3e-6), 20 * step(50, 1, 12), steps=500)
         if fits:
-            yield Plan("gmres", "lu", {"m": 10}, survey.lu, complete=True, **direct)
+            yield Plan("gmres", "lu", {"m": 10}, properties.lu, complete=True, **direct)
         else:  # these factors cannot outgrow the memory
             yield Plan(
                 "gmres", "full ilut", {"m": 50}, linear(3e-5), 20 * step(50, 1, 50), steps=500
             )
-    if survey.fill * (4 if survey.square else 1) <= survey.room_for_factors:
-        direct |= {"setup": survey.lu * (8 if survey.square else 1), "steps": 300}
-        direct |= {"least_squares": True, "complete": not survey.square}
-        if survey.rows <= survey.columns and survey.uneven_rows:
+    if properties.fill * (4 if properties.square else 1) <= properties.room_for_factors:
+        direct |= {"setup": properties.lu * (8 if properties.square else 1), "steps": 300}
+        direct |= {"least_squares": True, "complete": not properties.square}
+        if properties.rows <= properties.columns and properties.uneven_rows:
             yield Plan("orthomin", "scaled regularized lu", {"m": 30}, **direct)
         yield Plan("orthomin", "regularized lu", {"m": 30}, **direct)
 
 
-def _longer_memories(survey: Survey, m: int | None) -> Iterator[Plan]:
-    n, step = survey.size, survey.step
+def _longer_memories(properties: Properties, m: int | None) -> Iterator[Plan]:
+    n, step = properties.size, properties.step
     long_run = max(10 * n, 1000) * step()
-    if survey.square:
-        if survey.hermitian:
+    if properties.square:
+        if properties.hermitian:
             yield Plan("minres", solve=long_run)
         else:
             yield Plan("gcrotmk", None, {"m": m or 30}, solve=min(n, 500) * step(120))
-        flexible = survey.system.M is not None
-        window = _WINDOW_BYTES // (n * survey.system.backend.dtype.itemsize * (1 + flexible))
+        flexible = properties.system.M is not None
+        window = _WINDOW_BYTES // (n * properties.system.backend.dtype.itemsize * (1 + flexible))
         if (window := min(window, n, 1000)) > 60 or window == n:
             cost = min(long_run, min(n, 3 * window) * step(window))
             yield Plan("fgmres" if flexible else "gmres", None, {"m": window}, solve=cost)
-    if survey.adjoint and (survey.system.M is None or not survey.square):
+    if properties.adjoint and (properties.system.M is None or not properties.square):
         yield Plan("lsmr", solve=long_run, least_squares=True)
 
 

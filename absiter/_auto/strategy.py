@@ -1,27 +1,27 @@
 """How one system is solved: by a named method or plan after plan, and then by the fallback."""
 
 from .._driver import Driver
-from .._fallback import Fallback
-from .._iterative.catalogue import build_method
-from .._iterative.method import Method
+from .._methods.base import Method
+from .._methods.registry import build_method
 from .._operators import System
-from .course import Course
+from .fallback import Fallback
+from .runner import Runner
 
 
 class Strategy:
     """Keeps whatever has been set up, for the next right-hand side."""
 
-    def __init__(self, system: System, way: Course | Method, fallback_limit: int | None) -> None:
+    def __init__(self, system: System, way: Runner | Method, fallback_limit: int | None) -> None:
         self.system = system
-        self.course = way if isinstance(way, Course) else None
-        self.named = None if isinstance(way, Course) else way
+        self.runner = way if isinstance(way, Runner) else None
+        self.named = None if isinstance(way, Runner) else way
         self.fallback = None if fallback_limit is None else Fallback(system, fallback_limit)
         self._dense_first = False
 
     @property
     def method(self) -> Method | None:
         """The iterative method in use."""
-        return self.named if self.course is None else self.course.method
+        return self.named if self.runner is None else self.runner.method
 
     @property
     def dense(self) -> Method | None:
@@ -31,16 +31,16 @@ class Strategy:
     @property
     def factored(self) -> bool:
         """Whether complete factors are in use, which make a further solve all but free."""
-        plan = self.course and self.course.plan
+        plan = self.runner and self.runner.plan
         return self.dense is not None or bool(plan and plan.complete)
 
     def start_with_factors(self, cost: float) -> bool:
         """Go straight to a direct method, if there is one within a cost."""
-        assert self.course is not None
-        if self.course.survey.sparse is not None and self.course.factor_within(cost):
+        assert self.runner is not None
+        if self.runner.properties.sparse is not None and self.runner.factor_within(cost):
             return True
         allowed = self.fallback is not None and not self.fallback.refusal
-        self._dense_first = allowed and self.course.survey.dense <= cost
+        self._dense_first = allowed and self.runner.properties.dense <= cost
         return self._dense_first
 
     def run(self, driver: Driver, solves: int, falls_back: bool = True) -> None:
@@ -48,8 +48,8 @@ class Strategy:
         fallback = self.fallback if falls_back else None
         if self.named is not None:
             driver.attempt(self.named)
-        elif self.course and not (fallback and (fallback.method or self._dense_first)):
-            self.course.run(driver, fallback, solves)
+        elif self.runner and not (fallback and (fallback.method or self._dense_first)):
+            self.runner.run(driver, fallback, solves)
         if fallback is not None:
             fallback.rescue(driver)
         if not driver.attempts:  # only this method's own error can say what is missing

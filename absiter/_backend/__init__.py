@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import forking, sources  # noqa: F401 (both have to act on import)
-from .reference import Backend, Product
+from .numpy_backend import Backend, Product
 from .threads import available_threads
 
 __all__ = ["Backend", "Product", "available_threads", "select_backend"]
@@ -19,7 +19,7 @@ _COMPILED_ENTRIES = 500_000
 def select_backend(dtype: np.dtype[Any], shape: tuple[int, int], entries: int = 0) -> Backend:
     """Choose by size alone, so that the same call always rounds in the same way."""
     if min(shape) > 0 and (max(shape) >= _COMPILED_LENGTH or entries >= _COMPILED_ENTRIES):
-        from .compiled import JIT_ENABLED, CompiledBackend
+        from .numba_backend import JIT_ENABLED, CompiledBackend
 
         if JIT_ENABLED:
             return CompiledBackend(dtype)

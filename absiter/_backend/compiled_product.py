@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Scalar, Sparse, Vector
-from . import diagonal_kernels, paired_kernels, sliced_kernels, sparse_kernels, storage
+from . import storage
 from .csr import csr_arrays
-from .reference import Backend, Product
-from .team import BLOCK, PASSES, team
+from .kernels.formats import compressed as sparse_kernels
+from .kernels.formats import diagonal as diagonal_kernels
+from .kernels.formats import paired as paired_kernels
+from .kernels.formats import sliced as sliced_kernels
+from .numpy_backend import Backend, Product
+from .thread_pool import BLOCK, PASSES, team
 
 # Looking for stencils costs about two products, and a copy in another form about ten.
 _PRODUCTS_BEFORE_STUDY, _PRODUCTS_BEFORE_COPY = 3, 16

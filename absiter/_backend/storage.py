@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._types import Sparse
-from . import diagonal_kernels, paired_kernels, sliced_kernels, sparse_kernels
 from .csr import csr_arrays
-from .team import team
+from .kernels.formats import compressed as sparse_kernels
+from .kernels.formats import diagonal as diagonal_kernels
+from .kernels.formats import paired as paired_kernels
+from .kernels.formats import sliced as sliced_kernels
+from .thread_pool import team
 
 _SHORTEST_MEAN_RUN = 4  # rows; shorter runs are no faster than CSR
 _MOST_DIAGONALS = 48

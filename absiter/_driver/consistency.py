@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._iterative.lsqr import LSQR
-from .._iterative.method import Breakdown, NonFinite
+from .._methods.base import Breakdown, NonFinite
+from .._methods.krylov.lsqr import LSQR
 from .._operators import Operator, System
 from .._operators.equation import Equation
 from .._operators.equilibrated import Equilibrated

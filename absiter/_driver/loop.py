@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._iterative.method import Breakdown, Method, NonFinite
+from .._methods.base import Breakdown, Method, NonFinite
 from .._operators import System
 from .._operators.equation import Equation
 from .._result import Attempt, Result, Status
 from .._types import Vector
+from .convergence import SETBACKS, ConvergenceTest, tolerance
 from .iterate import Iterate
-from .judge import SETBACKS, Judge, tolerance
 from .messages import Facts, describe
 from .stopping import Stopping
 
@@ -90,7 +90,7 @@ class Driver:
         if self.attempts:
             iterate.resume(self._again, self._x0)
             self._again = False
-        judge = Judge(method, iterate, self.equation, stopping)
+        test = ConvergenceTest(method, iterate, self.equation, stopping)
 
         def at_limit() -> bool:
             return method.iterates and (self.iterations >= last or self.runs == stopping.maxruns)
@@ -101,7 +101,7 @@ class Driver:
         while status is None:
             self._near_null = method.near_null = False
             if not (ending := self._notify(self.before_run)):
-                ending = self._run(judge, last)
+                ending = self._run(test, last)
                 method.finish(iterate.x)
             if ending in SETBACKS or self._near_null:
                 iterate.review_mark()
@@ -109,11 +109,11 @@ class Driver:
             if self.iterations:
                 self.history[-1] = iterate.norm
             ending = self._notify(self.after_run) or ending
-            judge.iterations = self.iterations - first
-            status = judge.verdict(ending, at_limit(), self._given_up)
+            test.iterations = self.iterations - first
+            status = test.verdict(ending, at_limit(), self._given_up)
         if not status.success:
-            status = self._settle(status, judge)
-        self.history[-1], self._exhausted = iterate.norm, judge.precision_exhausted
+            status = self._settle(status, test)
+        self.history[-1], self._exhausted = iterate.norm, test.precision_exhausted
 
         self._estimate_error(first)
 
@@ -123,13 +123,13 @@ class Driver:
             self.iterations - first,
             iterate.norm / unit,
             self.target / unit,
-            judge.optimality,
-            judge.precision_exhausted,
+            test.optimality,
+            test.precision_exhausted,
             self._cause,
             self._given_up,
             iterate.underflows,
         )
-        message = describe(method, facts, judge)
+        message = describe(method, facts, test)
         self.attempts.append(
             Attempt(
                 method.name,
@@ -152,7 +152,7 @@ class Driver:
             if error < math.inf and (length := backend.norm(self.iterate.x)):
                 self.error_estimate = max(error / length, backend.eps)
 
-    def _run(self, judge: Judge, last: int) -> Status | None:
+    def _run(self, test: ConvergenceTest, last: int) -> Status | None:
         """Take steps until the true residual is wanted, and return what the run suggests."""
         method, iterate, history, observers = (
             self.method,
@@ -162,7 +162,7 @@ class Driver:
         )
         if self.stopping.deadline < math.inf:
             observers = [*observers, self._watch_clock]
-        floor, optimal, ceiling = judge.triggers()
+        floor, optimal, ceiling = test.triggers()
         method.floor, method.ceiling, taken = floor, ceiling, len(history)
         method.allowance = 1 if observers else last - self.iterations
         span, mark, due = method.span, iterate.norm, len(history) + method.span
@@ -187,7 +187,7 @@ class Driver:
                     iterate.mark()
                     self._near_null, method.near_null = True, False
                 if span and len(history) == due:
-                    if norm >= (1 - max(judge.slack, method.least_gain)) * mark:
+                    if norm >= (1 - max(test.slack, method.least_gain)) * mark:
                         return None
                     mark, due = norm, due + span
             return None if len(history) > taken else Status.CONVERGED  # it found nothing to do
@@ -238,22 +238,22 @@ class Driver:
         failed = Attempt(method, None, preconditioner, Status.BREAKDOWN, message, 0, 0, math.nan)
         self.attempts.append(failed)
 
-    def _settle(self, status: Status, judge: Judge) -> Status:
+    def _settle(self, status: Status, test: ConvergenceTest) -> Status:
         """After a failure, leave a finite x that is no worse than x0, in residual or in error."""
         iterate = self.iterate
         if status is Status.INCONSISTENT and iterate.norm <= iterate.initial_norm:
             return status
         if not (
-            self._keeps_last(judge) if status in _CUT_OFF else iterate.norm <= iterate.best_norm
+            self._keeps_last(test) if status in _CUT_OFF else iterate.norm <= iterate.best_norm
         ):
             iterate.retreat()
         if iterate.norm <= self.target:
             return Status.CONVERGED
-        if not self._given_up and self._had_its_chance(status, judge) and judge.inconsistent():
+        if not self._given_up and self._had_its_chance(status, test) and test.inconsistent():
             return Status.CONVERGED if iterate.norm <= self.target else Status.INCONSISTENT
         return status
 
-    def _keeps_last(self, judge: Judge) -> bool:
+    def _keeps_last(self, test: ConvergenceTest) -> bool:
         """Tell whether the iterate at which a solve was cut off is progress."""
         iterate, method = self.iterate, self.method
         if method.minimises == "residual" and iterate.norm > 2 * iterate.best_norm:
@@ -261,19 +261,17 @@ class Driver:
         if iterate.norm <= iterate.initial_norm:
             return True
         growth = iterate.norm / iterate.initial_norm
-        if not growth < 1 / method.backend.eps or not method.has_descended(
-            growth, judge.iterations
-        ):
+        if not growth < 1 / method.backend.eps or not method.has_descended(growth, test.iterations):
             return False
         return method.minimises != "energy" or iterate.has_less_energy()
 
-    def _had_its_chance(self, status: Status, judge: Judge) -> bool:
+    def _had_its_chance(self, status: Status, test: ConvergenceTest) -> bool:
         """Tell a failure, which is worth explaining, from a solve that the caller cut short."""
         if status is not Status.ITERATION_LIMIT:
             return status in (Status.STAGNATED, *SETBACKS)
         if self.stopping.maxiter is None:
             return True
-        return not self.method.sweeps and judge.iterations >= 5 * max(self.system.shape)
+        return not self.method.sweeps and test.iterations >= 5 * max(self.system.shape)
 
     def result(self, count: int | None = None) -> Result:
         """Report the last attempt. `count` is the failure's info, if not the iterations."""

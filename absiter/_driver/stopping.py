@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._intake.arguments import count
+from .._inputs.arguments import count
 
 UNLIMITED = 2**62
 

@@ -4,14 +4,14 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._intake.arguments import count
-from .._intake.arrays import as_array, as_vectors, check_finite
+from .._inputs.arguments import count
+from .._inputs.arrays import as_array, as_vectors, check_finite
 from .._types import Array, Sparse
 from ._blas import product, row_norms, subtract_product
 from ._componentwise import is_consistent, refine
 from ._equilibration import column_evenness, equilibrate
 from ._factors import default_threshold
-from ._intake import checked_block_size
+from ._inputs import checked_block_size
 from ._panel import Panel
 from ._solution import Solution, as_columns, backward_errors, report
 from ._threshold import Threshold

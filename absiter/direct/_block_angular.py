@@ -6,15 +6,15 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._intake.arguments import choice
-from .._intake.arrays import as_vectors
+from .._inputs.arguments import choice
+from .._inputs.arrays import as_vectors
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
 from ._componentwise import is_consistent, refine
 from ._equilibration import BADLY_SCALED, column_evenness, equilibrate
 from ._factorization import Factorization
 from ._factors import default_threshold
-from ._intake import as_dense
+from ._inputs import as_dense
 from ._solution import Solution, as_columns, backward_errors, report
 from ._threshold import Threshold
 

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._backend.caching import cached_property
-from .._intake.arguments import choice
-from .._intake.arrays import as_vectors
+from .._inputs.arguments import choice
+from .._inputs.arrays import as_vectors
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
 from ._componentwise import errors, is_consistent, refine, residuals
 from ._equilibration import BADLY_SCALED, column_evenness, evenness
 from ._factors import METHODS, default_threshold, eliminate, factorize
-from ._intake import as_dense, check_hermitian, checked_block_size, threshold_for
+from ._inputs import as_dense, check_hermitian, checked_block_size, threshold_for
 from ._solution import Solution, as_columns, backward_errors, report
 from ._stored import VERSION, restorer
 from ._threshold import Threshold

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._intake.arrays import check_finite
+from .._inputs.arrays import check_finite
 from .._types import Array
 from ._blas import flush, product, row_norms, row_squares, substitute, subtract_product
 from ._threshold import Threshold

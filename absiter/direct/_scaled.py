@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import norm
 
-from .._intake.arguments import non_negative
-from .._intake.arrays import as_vector
+from .._inputs.arguments import non_negative
+from .._inputs.arrays import as_vector
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
 from ._blas import substitute
 from ._componentwise import is_consistent
-from ._intake import as_dense
+from ._inputs import as_dense
 from ._solution import Solution
 
 Parameter = ArrayLike | Callable[[int, Array], ArrayLike] | None

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._intake.arguments import choice
-from .._intake.arrays import as_vectors
+from .._inputs.arguments import choice
+from .._inputs.arrays import as_vectors
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
 from ._componentwise import errors
 from ._equilibration import BADLY_SCALED, column_evenness, evenness
 from ._factorization import checked_factorization
 from ._factors import METHODS, eliminate
-from ._intake import as_dense, checked_block_size, threshold_for
+from ._inputs import as_dense, checked_block_size, threshold_for
 from ._solution import Solution, as_columns, backward_errors, report
 from ._stream import ONE_PASS, solve_stream
 

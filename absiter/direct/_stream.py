@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._intake.arguments import non_negative
-from .._intake.arrays import as_array, as_vectors, first_non_finite
+from .._inputs.arguments import non_negative
+from .._inputs.arrays import as_array, as_vectors, first_non_finite
 from .._operators.memory import require_memory
 from .._types import Array
 from . import _implicit_lu

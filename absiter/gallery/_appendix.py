@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._intake.arguments import count
+from .._inputs.arguments import count
 from .._operators.memory import require_memory
 from .._types import Array
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._intake.arguments import count
-from .._intake.arrays import as_array, check_finite
+from .._inputs.arguments import count
+from .._inputs.arrays import as_array, check_finite
 from .._operators.memory import require_memory
 from .._types import Sparse
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._intake.arguments import count, non_negative
-from .._intake.arrays import as_array, check_finite
+from .._inputs.arguments import count, non_negative
+from .._inputs.arrays import as_array, check_finite
 from .._operators.memory import require_memory
 from .._types import Array, Sparse
 

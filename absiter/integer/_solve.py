@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
-from ._intake import as_integers
+from ._inputs import as_integers
 from ._reduction import exact_product, reduced, shortened
 
 _ACTIVE = 20  # rows of H that take part in the gcd and are kept reduced

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._intake.arrays import as_vector
-from .._intake.matrices import as_source, is_operator
+from .._inputs.arrays import as_vector
+from .._inputs.matrices import as_source, is_operator
 from .._types import Array, MatrixLike, Sparse
 from ..direct._blas import product, row_norms
 from ..direct._componentwise import magnitudes

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._solve import solve
+from .._api.solve import solve
 from .._types import Array
 from ..direct._blas import product, row_norms
 from ..direct._factors import default_threshold, factorize

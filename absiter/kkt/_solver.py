@@ -7,14 +7,14 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._intake.arguments import choice, non_negative
-from .._intake.arrays import as_vector
-from .._intake.matrices import as_source
+from .._inputs.arguments import choice, non_negative
+from .._inputs.arrays import as_vector
+from .._inputs.matrices import as_source
 from .._operators.matrix import canonical_csr
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
 from ..direct._componentwise import magnitudes
-from ..direct._intake import as_dense
+from ..direct._inputs import as_dense
 from ..direct._stored import VERSION, restorer
 from ._constraints import DenseConstraints, SparseConstraints, norm
 from ._hessian import Hessian

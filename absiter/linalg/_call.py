@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._driver import Driver, Stopping
+from .._driver.callbacks import observers_for
 from .._driver.stopping import limit
-from .._driver.watching import observers_for
-from .._intake.arguments import check_keywords, choice, non_negative
-from .._intake.arrays import as_vector, working_vector
-from .._intake.matrices import as_source
-from .._intake.preconditioners import as_preconditioner
-from .._intake.system import build_system, with_preconditioner, working_dtype
-from .._iterative.method import Method
+from .._inputs.arguments import check_keywords, choice, non_negative
+from .._inputs.arrays import as_vector, working_vector
+from .._inputs.matrices import as_source
+from .._inputs.preconditioners import as_preconditioner
+from .._inputs.system import build_system, with_preconditioner, working_dtype
+from .._methods.base import Method
 from .._operators.function import Functions
 from .._operators.scaling import times_power
 from .._result import Result

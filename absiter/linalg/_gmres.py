@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._driver import Driver
+from .._driver.callbacks import observers_for, wants_state
 from .._driver.stopping import UNLIMITED, limit
-from .._driver.watching import observers_for, wants_state
-from .._intake.arguments import choice, count
-from .._iterative.gmres import LeftGMRES
+from .._inputs.arguments import choice, count
+from .._methods.krylov.gmres import LeftGMRES
 from .._result import Result
 from .._types import MatrixLike
 from ._call import Call, Callback, Start, scipy_function

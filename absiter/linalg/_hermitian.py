@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._intake.arguments import real
-from .._iterative.cg import CG
-from .._iterative.minres import MINRES
+from .._inputs.arguments import real
+from .._methods.krylov.cg import CG
+from .._methods.krylov.minres import MINRES
 from .._operators.probes import is_hermitian
 from .._result import Result
 from .._types import MatrixLike

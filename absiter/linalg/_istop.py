@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._driver import Driver
 from .._driver.stopping import UNLIMITED, limit
-from .._intake.arguments import non_negative, real
-from .._iterative.lsqr import LSQR
+from .._inputs.arguments import non_negative, real
+from .._methods.krylov.lsqr import LSQR
 from .._operators.scaling import times_power
 from .._result import Status
 from .._types import Array, MatrixLike

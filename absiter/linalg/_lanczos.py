@@ -5,11 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._driver import Driver
+from .._driver.callbacks import observers_for
 from .._driver.stopping import limit
-from .._driver.watching import observers_for
-from .._iterative.bicg import QMR, BiCG
-from .._iterative.bicgstab import BiCGSTAB
-from .._iterative.cgs import CGS, TFQMR
+from .._methods.krylov.bicg import QMR, BiCG
+from .._methods.krylov.bicgstab import BiCGSTAB
+from .._methods.krylov.cgs import CGS, TFQMR
 from .._result import Result, Status
 from .._types import MatrixLike
 from ._call import Call, Callback, Start, own_preconditioner, scipy_function

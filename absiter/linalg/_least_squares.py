@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._iterative.lsqr import LSMR, LSQR
+from .._methods.krylov.lsqr import LSMR, LSQR
 from .._types import Array, MatrixLike
 from ._call import scipy_function
 from ._istop import LeastSquaresCall

@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._driver.callbacks import observers_for
 from .._driver.stopping import UNLIMITED, limit
-from .._driver.watching import observers_for
-from .._intake.arguments import count
-from .._intake.arrays import as_vector
-from .._iterative.gcrot import GCROT
-from .._iterative.lgmres import LGMRES, Pair
-from .._iterative.method import Method
+from .._inputs.arguments import count
+from .._inputs.arrays import as_vector
+from .._methods.base import Method
+from .._methods.krylov.gcrot import GCROT
+from .._methods.krylov.lgmres import LGMRES, Pair
 from .._operators import System
 from .._operators.scaling import times_power
 from .._result import Result, Status

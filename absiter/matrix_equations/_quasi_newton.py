@@ -9,8 +9,8 @@ import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._intake.arrays import as_vector
-from .._intake.matrices import as_source, is_operator
+from .._inputs.arrays import as_vector
+from .._inputs.matrices import as_source, is_operator
 from .._operators.matrix import canonical_csr
 from .._types import Array, MatrixLike, Sparse
 from ._definite import LARGEST_SEARCH, bfgs, is_positive_definite, search

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from .. import direct
-from .._intake.arguments import count, real
-from .._intake.matrices import as_source
+from .._api.solve import solve
+from .._inputs.arguments import count, real
+from .._inputs.matrices import as_source
 from .._operators.matrix import canonical_csr
-from .._solve import solve
 from .._types import Array, Sparse
 
 _DENSE_UNKNOWNS = 300  # up to which the multipliers are found by a direct method

@@ -13,9 +13,9 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .. import direct
-from .._intake.arguments import choice
-from .._intake.arrays import as_array, as_vector, check_finite
-from .._intake.matrices import as_source, is_operator
+from .._inputs.arguments import choice
+from .._inputs.arrays import as_array, as_vector, check_finite
+from .._inputs.matrices import as_source, is_operator
 from .._operators.memory import require_memory
 from .._types import Array, MatrixLike
 from ..direct._stored import VERSION, restorer

@@ -8,9 +8,9 @@ import scipy.sparse
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._backend.caching import cached_property
-from .._intake.arguments import count
-from .._intake.arrays import as_array, as_vector, floating, working_vector
-from .._intake.matrices import as_source, is_operator
+from .._inputs.arguments import count
+from .._inputs.arrays import as_array, as_vector, floating, working_vector
+from .._inputs.matrices import as_source, is_operator
 from .._operators.function import Functions
 from .._operators.matrix import canonical_csr
 from .._types import Array, MatrixLike, Scalar, Sparse, Vector

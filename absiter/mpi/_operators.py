@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._backend import Product
-from .._intake.matrices import Source, as_operator
+from .._inputs.matrices import Source, as_operator
 from .._operators import MissingAdjointError, Operator
 from .._types import Array, Scalar, Vector
 from ._backend import DistributedBackend

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._intake.arguments import count
-from .._intake.preconditioners import as_preconditioner
+from .._inputs.arguments import count
+from .._inputs.preconditioners import as_preconditioner
 from .._operators.matrix import canonical_csr
 from .._types import Array, Sparse, Vector
 from ._backend import DistributedBackend

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._api.solver import Solver
 from .._driver import Driver
 from .._driver.loop import Observer
-from .._intake.arguments import check_keywords
-from .._intake.preconditioners import as_preconditioner
-from .._intake.system import working_dtype
-from .._iterative.method import Method
+from .._inputs.arguments import check_keywords
+from .._inputs.preconditioners import as_preconditioner
+from .._inputs.system import working_dtype
+from .._methods.base import Method
 from .._operators import System
 from .._operators.function import Functions
-from .._request import Request, sides
 from .._result import Result
-from .._session import Session, Setup, checked_setup
-from .._solver import Solver
+from .._solving.prepared import PreparedSystem, Setup, checked_setup
+from .._solving.request import Request, sides
 from .._types import Array
 from ._distributed import DistributedMatrix, DistributedOperator, LocalOperator
 from ._schwarz import schwarz
@@ -30,10 +30,10 @@ _SWEEPS = {"gauss_seidel": HybridGaussSeidel, "kaczmarz": AveragedKaczmarz}
 _SWEEP_OPTIONS = ("m", "keep", "order", "rng", "omega")
 
 
-class _DistributedSession(Session):
-    def __init__(self, setup: Any, dtype: np.dtype[Any], earlier: Session | None) -> None:
+class _DistributedPrepared(PreparedSystem):
+    def __init__(self, setup: Any, dtype: np.dtype[Any], earlier: PreparedSystem | None) -> None:
         super().__init__(setup, dtype, earlier)
-        if course := self._course:
+        if course := self._runner:
             # It passes over a plan that lacks memory, which one rank must not do alone.
             collective = setup.A._world.collective()
             course.fresh_method = collective(course.fresh_method)  # type: ignore[method-assign]
@@ -83,8 +83,10 @@ class DistributedSolver(Solver):
         M = M if isinstance(M, DistributedOperator) else None
         return replace(setup, M=M, M_name=name, fallback_limit=None)
 
-    def _open(self, setup: Setup, dtype: np.dtype[Any], earlier: Session | None) -> Session:
-        return _DistributedSession(setup, dtype, earlier)
+    def _open(
+        self, setup: Setup, dtype: np.dtype[Any], earlier: PreparedSystem | None
+    ) -> PreparedSystem:
+        return _DistributedPrepared(setup, dtype, earlier)
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
         with self._lock, self._A._world.collective():

@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._intake.arguments import choice
-from .._iterative.method import Method
-from .._iterative.sweeps import GaussSeidel, Kaczmarz
-from .._iterative.sweeps.actions import Action
-from .._iterative.sweeps.engine import Layout, SweepEngine
-from .._iterative.sweeps.options import schedule
-from .._iterative.window import KEEP_RULES, window_size
+from .._inputs.arguments import choice
+from .._methods.base import Method
+from .._methods.row_column import GaussSeidel, Kaczmarz
+from .._methods.row_column.actions import Action
+from .._methods.row_column.engine import Layout, SweepEngine
+from .._methods.row_column.options import schedule
+from .._methods.window import KEEP_RULES, window_size
 from .._operators import MatrixOperator, System
 from .._operators.equation import Equation
 from .._types import Vector

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from .._backend import select_backend
-from .._intake.arguments import choice, count, non_negative
-from .._intake.arrays import as_vectors
-from .._intake.matrices import as_source
+from .._inputs.arguments import choice, count, non_negative
+from .._inputs.arrays import as_vectors
+from .._inputs.matrices import as_source
 from .._operators import MatrixOperator
 from .._operators.matrix import canonical_csr
 from .._operators.preconditioner import Preconditioner

@@ -6,7 +6,7 @@ import scipy.linalg
 from .._backend import select_backend
 from .._backend.caching import cached_property
 from .._backend.csr import csr_arrays
-from .._backend.sweeps import single
+from .._backend.kernels.relaxation import single
 from .._types import Sparse, Vector
 
 COARSEST = 300  # unknowns that are solved densely

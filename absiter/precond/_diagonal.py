@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._intake.arguments import count
+from .._inputs.arguments import count
 from .._operators.memory import require_memory
 from .._operators.preconditioner import Preconditioner
 from .._types import MatrixLike

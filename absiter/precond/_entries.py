@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from .._backend import Backend
-from .._intake.matrices import as_operator, as_source
+from .._inputs.matrices import as_operator, as_source
 from .._operators.function import Functions
 from .._operators.lines import DEFAULT_MEMORY_LIMIT, columns_of
 from .._operators.matrix import canonical_csr

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.sparse
 
-from .._backend.sweeps import elimination
+from .._backend.kernels.factorization import elimination
 from .._types import Sparse
 from ._entries import scaled
 from ._ordering import superlu_places, symmetric_places

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._backend.csr import csr_arrays
-from .._backend.sweeps import single
-from .._intake.arguments import count, relaxation
+from .._backend.kernels.relaxation import single
+from .._inputs.arguments import count, relaxation
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike
 from ._entries import entries, scaled

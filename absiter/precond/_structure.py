@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._backend.csr import csr_arrays
-from .._backend.sweeps import matching
+from .._backend.kernels.factorization import matching
 from .._types import Array, Sparse
 from ._entries import scaled
 

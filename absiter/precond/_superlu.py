@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, spilu, splu
 
-from .._intake.arguments import non_negative
+from .._inputs.arguments import non_negative
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike, Sparse
 from ._entries import entries, scaled

@@ -8,8 +8,8 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._backend.csr import csr_arrays
-from .._backend.sweeps import triangular
-from .._intake.arguments import non_negative, relaxation
+from .._backend.kernels.factorization import triangular
+from .._inputs.arguments import non_negative, relaxation
 from .._operators.preconditioner import Apply, Preconditioner
 from .._types import Array, MatrixLike, Sparse
 from ._entries import entries, nonzero_diagonal, scaled

@@ -1,11 +1,11 @@
 """Sweeps beside PyAMG's, the cost of the stopping test, and what a window buys."""
 
 import numpy as np
+from absiter._backend.sweeps.tiered import Tiered
 from pyamg.relaxation import relaxation
 
 import absiter
 from absiter import gallery
-from absiter._backend.sweeps.tiered import Tiered
 
 from .measure import race, require, residual, unit
 from .problems import model, right_side
@@ -54,7 +54,7 @@ class Sweeps:
     @unit("times the bare sweeps")
     def track_whole_solve(self, method):
         """This one includes the checks of the input and the set-up."""
-        engine = absiter.Solver(self.A, method=method)._sessions[self.A.dtype]._named._engine
+        engine = absiter.Solver(self.A, method=method)._prepared[self.A.dtype]._named._engine
 
         def bare():
             x, side = np.zeros_like(self.b), self.b.copy()

@@ -9,9 +9,9 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from absiter._backend.compiling import exact_kernel
 
 import absiter
-from absiter._backend.jit import exact_kernel
 
 PACKAGE = Path(absiter.__file__).parent
 
@@ -38,7 +38,7 @@ def test_an_upgrade_of_only_a_file_that_a_kernel_calls(tmp_path, run_python):
     copy = tmp_path / "absiter"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
     (copy / "_backend/caller.py").write_text(
-        "from .callee import value\nfrom .jit import exact_kernel\n"
+        "from .callee import value\nfrom .compiling import exact_kernel\n"
         "@exact_kernel\ndef kernel(): return value()\n"
     )
     callee = copy / "_backend/callee.py"

@@ -7,15 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import absiter
-from absiter._backend import (
-    Backend,
-    diagonal_kernels,
-    paired_kernels,
-    sliced_kernels,
-    sparse_kernels,
-)
-from absiter._backend.compiled import CompiledBackend
-from absiter._backend.sweeps.tiered import Tiered
+from absiter._backend import Backend
+from absiter._backend.kernels.formats import compressed as sparse_kernels
+from absiter._backend.kernels.formats import diagonal as diagonal_kernels
+from absiter._backend.kernels.formats import paired as paired_kernels
+from absiter._backend.kernels.formats import sliced as sliced_kernels
+from absiter._backend.numba_backend import CompiledBackend
+from absiter._backend.tiered import Tiered
 
 from problems import DTYPES, SWEEPS, assert_close, general, normal
 

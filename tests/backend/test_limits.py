@@ -12,8 +12,8 @@ from scipy.sparse.linalg import LinearOperator
 
 import absiter
 from absiter._backend import available_threads, cgroups, threads
-from absiter._backend import team as team_module
-from absiter._backend.team import team
+from absiter._backend import thread_pool as team_module
+from absiter._backend.thread_pool import team
 from absiter._operators.memory import available_memory
 
 A = absiter.gallery.poisson((45, 45, 45))

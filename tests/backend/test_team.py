@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import absiter
-from absiter._backend.team import team
+from absiter._backend.thread_pool import team
 
 from problems import normal
 

@@ -116,9 +116,9 @@ def memory():
 
 def plans():
     """One rank lacks the memory for a later plan of method="auto"."""
-    from absiter._auto import course
+    from absiter._auto import runner
 
-    n, build, built = 200, course.build_method, []
+    n, build, built = 200, runner.build_method, []
     A = mpi.scatter(cyclic_shift(n))
     side = A.scatter(np.eye(n)[0])
 
@@ -129,7 +129,7 @@ def plans():
         return built[-1]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(course, "build_method", failing)
+        patch.setattr(runner, "build_method", failing)
         with pytest.raises(MemoryError, match="no room"):
             absiter.solve(A, side)
     still_solves(mpi.from_rows(WHOLE[mine]))

@@ -60,7 +60,7 @@ def check_a_large_system_and_its_traffic():
         assert_close(
             A.gather(result.x), absiter.solve(whole, side, method=method, M=M, maxiter=15).x
         )
-    from absiter._backend.team import chosen_limit, team
+    from absiter._backend.thread_pool import chosen_limit, team
 
     assert chosen_limit() or team.limit <= max(os.cpu_count() // size, 1)
 
@@ -70,7 +70,7 @@ def check_a_large_basis():
     A, side = mpi.scatter(whole if rank == 0 else None), normal(0, 36**3)
     serial = absiter.solve(whole, side, method="gmres", m=12, maxiter=36)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("absiter._iterative.gmres._LARGE_FROM", 0)
+        patch.setattr("absiter._methods.krylov.gmres._LARGE_FROM", 0)
         local, before = A.scatter(side if rank == 0 else None), A.traffic["reductions"]
         result = absiter.solve(A, local, method="gmres", m=12, maxiter=36)
     assert A.traffic["reductions"] - before < 2 * 36

@@ -1,0 +1,78 @@
+"""The general algorithm ABS(m)."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._inputs.preconditioners import adjoint_of_H1
+from .._methods.parameters import Direction
+from .._result import Result
+from .._types import MatrixLike
+from .solve import solve
+
+
+def absm(
+    A: MatrixLike,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
+    *,
+    m: int,
+    scaling: str | Callable[..., ArrayLike],
+    direction: str | Callable[..., ArrayLike],
+    H1: MatrixLike | None = None,
+    keep: str | Callable[[Sequence[Direction]], Iterable[int]] = "last",
+    **options: Any,
+) -> Result:
+    """Solve Ax = b by the Bodon-ABS vector algorithm with a window of m directions.
+
+    Step k starts from ``p = H1ᴴz``, takes ``(vⱼᴴAp / vⱼᴴApⱼ) pⱼ`` from it for each direction j in
+    the window, and moves x by ``(vᴴr / vᴴAp) p``. One iteration is one such step. This is the form
+    for trying out parameters: the named methods reach the same iterates faster.
+
+    Parameters
+    ----------
+    A, b, x0
+        As in `solve`.
+    m : int
+        The window, the current direction included: m − 1 earlier ones are kept.
+    scaling : str or callable
+        The vector v. ``"unit"`` is eᵢ, with i going round the equations. The subclasses
+        v = A⁻ᴴYp, which minimise the error in the norm of Y, are ``"error"`` (Y = I; also called
+        ``"optimally_stable"``), ``"residual"`` (Y = AᴴA; ``"orthogonally_scaled"``) and
+        ``"energy"`` (Y = A; ``"conjugate_direction"``). A callable is called as
+        ``scaling(k, p, Ap)``, with k from 0.
+    direction : str or callable
+        The vector z: ``"unit"`` (eᵢ), ``"row"`` (Aᴴeᵢ), ``"residual"`` (r), ``"image"`` (the newest
+        Ap in the window, or r if there is none) or ``"adjoint"`` (H1 Aᴴr). A callable is called as
+        ``direction(k, x, r, window)``, where the window is a tuple of `Direction`, oldest first.
+    H1 : matrix or LinearOperator, optional
+        The initial Abaffian; the identity by default. Its adjoint is a right preconditioner, which
+        may be given as ``M`` instead.
+    keep : {"last", "restart"} or callable
+        What stays when the window is full: the last m − 1 directions, none, or those at the
+        positions that ``keep(window)`` returns.
+    **options
+        ``M``, ``rtol``, ``atol``, ``maxiter``, ``callback`` and the rest, as in `solve`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    With m = n the method ends in n steps. These parameters give Huang's algorithm:
+
+    >>> import absiter
+    >>> A = [[2.0, 1.0, 0.0], [1.0, 0.0, 3.0], [0.0, 4.0, 1.0]]
+    >>> result = absiter.absm(A, [3.0, 4.0, 5.0], m=3, scaling="unit", direction="row")
+    >>> result.x.round(10), result.iterations
+    (array([1., 1., 1.]), 3)
+    """
+    if H1 is not None:
+        if options.get("M") is not None:
+            raise ValueError("give H1 or M, not both: M is the adjoint of H1")
+        options["M"] = adjoint_of_H1(H1)
+    return solve(
+        A, b, x0, method="absm", m=m, scaling=scaling, direction=direction, keep=keep, **options
+    )

@@ -1,0 +1,284 @@
+"""A system that is set up once and solved many times."""
+
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .._inputs.arguments import check_keywords
+from .._inputs.matrices import as_source, is_operator
+from .._inputs.system import working_dtype
+from .._inputs.values import ValueOrder
+from .._operators.inverse import Inverse
+from .._operators.reduction import by_state, check_version, shallow_copy
+from .._result import Result
+from .._solving.prepared import PreparedSystem, Setup, checked_setup
+from .._solving.request import Request, sides
+from .._types import Array, MatrixLike
+
+_VERSION = 1  # of the pickled state
+
+
+class Solver:
+    """Solve many systems with one A, or with one pattern, keeping what each solve has learnt.
+
+    It keeps the preconditioner, the workspace, the plan that won, and the directions that
+    ``"gcrotmk"`` recycles. With ``method="auto"``, more solves make a costlier set-up worthwhile.
+    It can serve as ``M`` or ``OPinv``, and calls from several threads take turns.
+
+    A pickle or a deep copy holds the present A and the options, which must themselves pickle. The
+    set-up is made again when it is loaded, and what earlier solves have learnt is left behind.
+
+    Parameters
+    ----------
+    A : sparse array or matrix, array_like or LinearOperator
+        A stored A is copied. It may be an `absiter.mpi.DistributedOperator`.
+    method, m, M, rtol, atol, xtol, maxiter, callback, progress, time_limit
+        As in `solve`.
+    fallback, fallback_limit
+        As in `solve`.
+    **method_options
+        As in `solve`. For ``"gcrotmk"``, ``truncate`` is ``"harmonic"`` by default.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The shape of the inverse: that of A, reversed.
+    dtype : numpy.dtype
+
+    Examples
+    --------
+    >>> import numpy as np, absiter
+    >>> A = absiter.gallery.convection_diffusion((20, 20))
+    >>> solver = absiter.Solver(A, method="gmres", M="ilu0")
+    >>> solver.solve(np.ones(400)).converged
+    True
+    >>> solver.update(2 * A)
+    >>> solver.solve(np.arange(400)).converged
+    True
+    """
+
+    _reused = True
+    _order: ValueOrder | None = None
+
+    def __new__(cls, A: MatrixLike = None, **options: Any) -> "Solver":
+        if cls is Solver and getattr(A, "distributed", False):
+            from ..mpi._solver import DistributedSolver
+
+            return super().__new__(DistributedSolver)
+        return super().__new__(cls)
+
+    def __init__(
+        self,
+        A: MatrixLike,
+        *,
+        method: str = "auto",
+        m: int | None = None,
+        M: Any = None,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        xtol: float | None = None,
+        maxiter: int | None = None,
+        callback: Callable[..., object] | None = None,
+        fallback: bool | None = None,
+        progress: bool = False,
+        time_limit: float | None = None,
+        fallback_limit: int = 25_000_000,
+        **method_options: Any,
+    ) -> None:
+        if method == "gcrotmk" and self._reused:
+            method_options.setdefault("truncate", "harmonic")
+        self._choices: dict[str, Any] = {"method": method, "m": m, "M": M, "fallback": fallback}
+        self._choices |= {"fallback_limit": fallback_limit, "options": method_options}
+        self._defaults: dict[str, Any] = {"rtol": rtol, "atol": atol, "xtol": xtol}
+        self._defaults |= {"maxiter": maxiter}
+        self._defaults |= {"callback": callback, "progress": progress, "time_limit": time_limit}
+        self._lock = threading.RLock()
+        self._prepared: dict[np.dtype[Any], PreparedSystem] = {}
+        self._load(A)
+
+    def _load(self, A: MatrixLike) -> None:
+        Request(**self._defaults)
+        source: Any = as_source("A", A)
+        if stored := not is_operator(A) or scipy.sparse.issparse(A):
+            source = source.copy()
+        with np.errstate(all="ignore"):
+            self._adopt(
+                source if stored else A, checked_setup(source, reused=True, **self._choices)
+            )
+        if scipy.sparse.issparse(source):
+            self._order = ValueOrder.of(A if scipy.sparse.issparse(A) else source, source)
+        else:
+            self._order = None
+
+    def _adopt(self, A: MatrixLike, setup: Setup) -> None:
+        dtype = working_dtype(setup.A, None, setup.M)
+        wider = [each for each in self._prepared if each != dtype and np.can_cast(dtype, each)]
+        prepared = {
+            each: self._open(setup, each, self._prepared.get(each)) for each in [dtype, *wider]
+        }
+        self._A, self._setup, self._prepared = A, setup, prepared
+        self.shape, self.dtype = (setup.A.shape[1], setup.A.shape[0]), dtype
+        self._adjoint: Solver | None = None
+
+    def _open(
+        self, setup: Setup, dtype: np.dtype[Any], earlier: PreparedSystem | None
+    ) -> PreparedSystem:
+        return PreparedSystem(setup, dtype, earlier)
+
+    def _run(self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request) -> Result:
+        with self._lock, np.errstate(all="ignore"):
+            if dtype not in self._prepared:
+                self._prepared[dtype] = self._open(self._setup, dtype, None)
+            return self._prepared[dtype].solve(B, X0, request)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._lock:
+            A, order = self._A, self._order
+        if getattr(A, "distributed", False):
+            raise TypeError("a distributed Solver cannot be pickled: it belongs to its ranks")
+        options = self._choices | self._defaults
+        options |= options.pop("options")
+        state = {"version": _VERSION, "A": A, "options": options}
+        state["pattern"] = None if order is None else order.pattern  # for update with bare values
+        ours = vars(Solver([[1.0]]))  # the rest are the user's, or those of a subclass
+        state["attributes"] = {key: value for key, value in vars(self).items() if key not in ours}
+        return by_state(self, "absiter:Solver", state)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version("Solver", state, _VERSION)
+        vars(self).update(state["attributes"])
+        Solver.__init__(self, state["A"], **state["options"])
+        self._order = None if state["pattern"] is None else ValueOrder(state["pattern"])
+
+    __copy__ = shallow_copy
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solver for a {self.shape[::-1]} {self.dtype} system, method={self._setup.method!r}>"
+        )
+
+    def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
+        """Solve Ax = b.
+
+        Parameters
+        ----------
+        b, x0
+            As in `absiter.solve`.
+        **overrides
+            ``rtol``, ``atol``, ``xtol``, ``maxiter``, ``callback``, ``progress`` or
+            ``time_limit``, for this solve only.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.Solver([[2.0, 0.0], [0.0, 4.0]]).solve([1.0, 1.0], rtol=1e-12).x
+        array([0.5 , 0.25])
+        """
+        check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
+        request = Request(**(self._defaults | overrides))
+        B, X0 = sides(b, x0, self.shape[::-1])
+        return self._run(working_dtype(self._setup.A, B, X0, self._setup.M), B, X0, request)
+
+    def update(self, A: MatrixLike) -> None:
+        """Take new values of A.
+
+        Recycled directions are kept. A preconditioner given by name is rebuilt. One that
+        ``method="auto"`` chose is kept for as long as it works well.
+
+        Parameters
+        ----------
+        A : sparse array or matrix, array_like or LinearOperator
+            Of the same shape. For a sparse A it may also be the new ``A.tocsr().data``, or the
+            ``data`` of the very matrix that was given.
+
+        Raises
+        ------
+        ValueError
+            If the order of bare values is ambiguous. That is so if A was given as CSC or COO, or
+            as unsorted CSR that SciPy may have sorted since, and the values make one matrix in the
+            order of ``A.data`` and another in sorted CSR order. Pass the whole matrix then.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> A = absiter.gallery.poisson(3)
+        >>> solver = absiter.Solver(A)
+        >>> solver.update(2 * A.data)
+        >>> solver.solve([1.0, 1.0, 1.0]).x.round(6)
+        array([0.75, 1.  , 0.75])
+        """
+        with self._lock:
+            order, bare = self._order, False
+            if order is not None and (owner := order.owner(A)) is not None:
+                A = owner
+            elif order is not None and not hasattr(A, "tocsr") and np.ndim(A) == 1:
+                A, bare = order.matrix(A), True
+            if (shape := tuple(getattr(A, "shape", None) or np.shape(A))) != self.shape[::-1]:
+                raise ValueError(f"A has shape {shape}, but the solver's is {self.shape[::-1]}")
+            self._load(A)
+            if bare:  # later values still come in the order of the caller's matrix
+                self._order = order
+
+    def matvec(self, b: ArrayLike) -> Array:
+        """Return the x of `solve`.
+
+        A failure draws a RuntimeWarning, unless `maxiter` or `time_limit` asked for an inexact x.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.Solver([[4.0]]).matvec([1.0])
+        array([0.25])
+        """
+        result = self.solve(b)
+        truncated = (
+            self._defaults["maxiter"] is not None or self._defaults["time_limit"] is not None
+        )
+        if not result.converged and not truncated:
+            warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+        return result.x
+
+    def rmatvec(self, b: ArrayLike) -> Array:
+        """Do as `matvec` for Aᴴx = b, with a second set-up that is made on first use.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.Solver([[2j]]).rmatvec([1.0])
+        array([0.+0.5j])
+        """
+        with self._lock:
+            if self._adjoint is None:
+                choices: dict[str, Any] = dict(self._choices)
+                if (M := self._setup.M) is not None and not isinstance(choices["M"], str):
+                    choices["M"] = M.conj().T if hasattr(M, "conj") else M.adjoint()
+                A = aslinearoperator(self._A).H if is_operator(self._A) else self._A.conj().T
+                self._adjoint = Solver(A, **choices.pop("options"), **choices, **self._defaults)
+            return self._adjoint.matvec(b)
+
+    def aslinearoperator(self) -> LinearOperator:
+        """Return the inverse of A as a LinearOperator, which follows later updates.
+
+        Returns
+        -------
+        LinearOperator
+
+        Examples
+        --------
+        >>> import absiter, absiter.linalg as spla
+        >>> A = absiter.gallery.poisson(50)
+        >>> inverse = absiter.Solver(A, rtol=1e-12).aslinearoperator()
+        >>> spla.eigsh(A, 1, sigma=0, OPinv=inverse)[0].round(6)
+        array([0.003793])
+        """
+        return Inverse(self)

@@ -1,0 +1,68 @@
+"""The last resort: form A, and solve by a dense ABS direct method."""
+
+import numpy as np
+
+from .._driver import Driver
+from .._methods.base import Method
+from .._operators import System
+from .._operators.memory import available_memory
+from .._result import Status
+from .properties import Properties
+
+_TRIFLING = 0.01  # a cost at which a second opinion is worth having
+_HELD = 5  # arrays of A's size while it is factored
+_BEYOND_HELP = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE, Status.TIME_LIMIT)
+
+
+class Fallback:
+    """Factors A when it is first needed, and keeps the factors for later right-hand sides."""
+
+    def __init__(self, system: System, limit: int) -> None:
+        self._system = system
+        self._entries = system.shape[0] * system.shape[1]
+        self._limit = limit
+        self._ran_out = False
+        self.method: Method | None = None
+
+    @property
+    def refusal(self) -> str | None:
+        """Why A may not be formed, if it may not."""
+        if self._entries > self._limit:
+            return f"A has {self._entries:,} entries, above fallback_limit={self._limit:,}"
+        if self._ran_out:
+            return "memory ran out for the dense form of A"
+        size = _HELD * self._entries * self._system.backend.dtype.itemsize
+        if self.method is None and size > available_memory():
+            return "the dense form of A would not fit in memory"
+        return None
+
+    def rescue(self, driver: Driver) -> None:
+        """Solve directly if the driver's last attempt has failed, or else say why not."""
+        last = driver.attempts[-1] if driver.attempts else None
+        status = None if last is None else last.status
+        if last and last.status is Status.NON_FINITE and last.preconditioner not in (None, "M"):
+            status = Status.BREAKDOWN  # our own preconditioner is to blame
+        if status is not None and (status.success or status in _BEYOND_HELP):
+            return
+        if self.refusal:
+            driver.remark = f" There was no dense fallback: {self.refusal}."
+            return
+        cost = Properties(self._system).dense if self.method is None and last else 0.0
+        by_factors = last is not None and str(last.preconditioner).endswith("regularized lu")
+        if by_factors and status is Status.INCONSISTENT and cost > _TRIFLING:
+            return  # a second direct method would only say the same
+        if cost > max(driver.time_left(), 0):
+            driver.remark = " There was no dense fallback: it would not finish in time."
+            return
+        x = driver.iterate.x.copy()
+        try:
+            from .._methods.dense import DenseMethod
+
+            self.method = self.method or DenseMethod(self._system)
+            driver.attempt(self.method)
+        except MemoryError:
+            self.method, self._ran_out = None, True
+            driver.remark = f" There was no dense fallback: {self.refusal}."
+        if self._ran_out and not np.array_equal(x, driver.iterate.x):
+            driver.iterate.x[:] = x  # the result describes the last attempt that ended
+            driver.iterate.check()

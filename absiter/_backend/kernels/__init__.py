@@ -1,0 +1,1 @@
+"""Loops over arrays, for Numba to compile."""

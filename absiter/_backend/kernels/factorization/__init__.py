@@ -1,0 +1,1 @@
+"""Orderings, symbolic analysis and incomplete factors."""

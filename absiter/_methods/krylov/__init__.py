@@ -1,0 +1,1 @@
+"""The Krylov methods, one family a file."""

@@ -1,0 +1,58 @@
+"""The arguments that belong to one solve, rather than to the system."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._driver import Stopping
+from .._driver.callbacks import observers_for
+from .._driver.loop import Observer
+from .._driver.stopping import UNLIMITED, limit
+from .._inputs.arguments import non_negative
+from .._inputs.arrays import as_vector, as_vectors
+from .._types import Array
+
+
+class Request:
+    """Checked tolerances, limits and watchers. The time limit runs from here."""
+
+    def __init__(
+        self,
+        rtol: float | None,
+        atol: float,
+        xtol: float | None,
+        maxiter: int | None,
+        callback: Callable[..., object] | None,
+        progress: bool,
+        time_limit: float | None,
+    ) -> None:
+        self._rtol = None if rtol is None else non_negative("rtol", rtol)
+        self._atol = non_negative("atol", atol)
+        self._xtol = None if xtol is None else non_negative("xtol", xtol)
+        self._maxiter = None if maxiter is None else limit("maxiter", maxiter, UNLIMITED)
+        seconds = math.inf if time_limit is None else non_negative("time_limit", time_limit)
+        self._deadline = time.monotonic() + seconds
+        self.observers: Sequence[Observer] = observers_for(callback)
+        self.progress = progress
+
+    def stopping(self, dtype: np.dtype[Any]) -> Stopping:
+        """Return the conditions for stopping, with the default tolerance of a dtype."""
+        default = 1e-8 if dtype.char in "dD" else 1e-4
+        rtol = default if self._rtol is None else self._rtol
+        return Stopping(rtol, self._atol, self._maxiter, deadline=self._deadline, xtol=self._xtol)
+
+
+def sides(b: ArrayLike, x0: ArrayLike | None, shape: tuple[int, int]) -> tuple[Array, Array | None]:
+    """Check b and x0, and give x0 a column for each column of b."""
+    B = as_vectors("b", b, shape[0], shape)
+    if x0 is None or B.ndim == 1:
+        return B, None if x0 is None else as_vector("x0", x0, shape[1], shape)
+    X0 = as_vectors("x0", x0, shape[1], shape)
+    X0 = X0[:, None] if X0.ndim == 1 else X0
+    if X0.shape[1] not in (1, B.shape[1]):
+        raise ValueError(f"x0 has {X0.shape[1]} columns, but b has {B.shape[1]}")
+    return B, np.broadcast_to(X0, (shape[1], B.shape[1]))
