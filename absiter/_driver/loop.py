@@ -81,8 +81,18 @@ class Driver:
             self.method.complete(x)
         return self.equation.user_x(x) if self.equation.x_exponent else x
 
-    def attempt(self, method: Method) -> Status:
-        """Go on from the present x with a method, until it succeeds or has to be given up."""
+    def attempt(
+        self, method: Method, *, least_squares: bool = False, compiled_loops: bool = True
+    ) -> Status:
+        """Go on from the present x with a method, until it succeeds or has to be given up.
+
+        `least_squares` says that M makes the method tend to a least-squares solution. Compiled
+        loops gain nothing for a caller that always observes every step.
+        """
+        if not compiled_loops:
+            method.bursts = False
+        if least_squares and not method.least_squares:
+            method.least_squares, method.span = True, 1
         self.method, iterate, stopping = method, self.iterate, self.stopping
         first, products = self.iterations, sum(attempt.matvecs for attempt in self.attempts)
         last = first + method.default_iterations() if stopping.maxiter is None else stopping.maxiter
