@@ -29,6 +29,11 @@ class Corrector:
     def __init__(self, system: System, strategy: Strategy, scales: Scales | None = None) -> None:
         self._system, self.strategy, self.scales = system, strategy, scales
 
+    @property
+    def weights_rows(self) -> bool:
+        """Whether it would lead to another least-squares solution than the user's."""
+        return self.scales is not None and bool(np.ptp(self.scales.rows))
+
     def weighted(self, r: Vector) -> Vector:
         """Return r as the strategy sees it."""
         return r if self.scales is None else (self.scales.rows * r).astype(r.dtype)

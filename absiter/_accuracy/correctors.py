@@ -108,8 +108,8 @@ class Correctors:
         """Return a direct method if it costs no more than the products that have been spent."""
         runner = self.plain.strategy.runner
         assert runner is not None
-        cost = max(_NEGLIGIBLE, products * runner.properties.step())
-        if rows not in self._direct and runner.properties.least_direct <= cost:
+        cost = max(_NEGLIGIBLE, products * runner.costs.step())
+        if rows not in self._direct and runner.costs.least_direct <= cost:
             self._read()
             if self.magnitudes.exact and self.magnitudes.unevenness >= UNEVEN:
                 corrector = self._by_entries(rows)

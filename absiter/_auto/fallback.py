@@ -7,6 +7,8 @@ from .._methods.base import Method
 from .._operators import System
 from .._operators.memory import available_memory
 from .._result import Status
+from .cost_model import CostModel
+from .plan import Plan
 from .properties import Properties
 
 _TRIFLING = 0.01  # a cost at which a second opinion is worth having
@@ -36,19 +38,20 @@ class Fallback:
             return "the dense form of A would not fit in memory"
         return None
 
-    def rescue(self, driver: Driver) -> None:
-        """Solve directly if the driver's last attempt has failed, or else say why not."""
-        last = driver.attempts[-1] if driver.attempts else None
-        status = None if last is None else last.status
-        if last and last.status is Status.NON_FINITE and last.preconditioner not in (None, "M"):
+    def rescue(self, driver: Driver, plan: Plan | None) -> None:
+        """Solve directly if the last attempt, perhaps a plan's, has failed; or say why not."""
+        status = driver.attempts[-1].status if driver.attempts else None
+        recipe = None if plan is None else plan.preconditioner
+        if status is Status.NON_FINITE and recipe:
             status = Status.BREAKDOWN  # our own preconditioner is to blame
         if status is not None and (status.success or status in _BEYOND_HELP):
             return
         if self.refusal:
             driver.remark = f" There was no dense fallback: {self.refusal}."
             return
-        cost = Properties(self._system).dense if self.method is None and last else 0.0
-        by_factors = last is not None and str(last.preconditioner).endswith("regularized lu")
+        unfactored = self.method is None and status is not None
+        cost = CostModel(Properties(self._system)).dense if unfactored else 0.0
+        by_factors = plan and plan.least_squares and recipe and recipe.factors
         if by_factors and status is Status.INCONSISTENT and cost > _TRIFLING:
             return  # a second direct method would only say the same
         if cost > max(driver.time_left(), 0):

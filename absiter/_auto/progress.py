@@ -16,7 +16,7 @@ class ProgressTest:
     def __init__(
         self, driver: Driver, least: float, most: float, budget: Callable[[], tuple[float, float]]
     ) -> None:
-        """Watch from here on. All counts are iterations of the present method.
+        """Observe from here on. All counts are iterations of the present method.
 
         `budget` returns the cost of the next plan, and the iterations before which a slow start
         means nothing. Finding them takes work, so it is not called before `least` iterations.

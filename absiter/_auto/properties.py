@@ -1,8 +1,4 @@
-"""The properties of a system that the policy uses, and what each kind of work would cost.
-
-Costs are seconds on a nominal machine, computed from sizes alone. Only their ratios matter, and no
-clock is read, so the same system always takes the same course.
-"""
+"""What is known of a system: its shape, symmetry and diagonal, and the graph of its entries."""
 
 import math
 
@@ -15,7 +11,6 @@ from .._operators.memory import available_memory
 from .._operators.probes import has_adjoint, is_hermitian
 from .._types import Array, Sparse
 
-CHEAP = 0.5  # a cost that is worth paying for a long shot
 _DENSE_SHARE = 0.1  # an array with more nonzeros than this is not treated as sparse
 _OPERATOR_ROW = 20  # the entries in a row that an operator is assumed to cost
 _MOST_LEVELS = 4000
@@ -32,7 +27,6 @@ class Properties:
         self.size = max(system.shape)
         matrix = system.A.matrix
         self.entries = _OPERATOR_ROW * self.size if matrix is None else matrix.size
-        self._width = 3 if system.backend.dtype.kind == "c" else 1
         self._counted = False
 
     @cached_property
@@ -149,6 +143,11 @@ class Properties:
         return self._factors[0]
 
     @property
+    def operations(self) -> float:
+        """The floating-point operations that computing them takes."""
+        return self._factors[1]
+
+    @property
     def nonzeros(self) -> int:
         """The entries that a sparse preconditioner would work on."""
         if not isinstance(self.system.A.matrix, np.ndarray) or self.sparse is None:
@@ -159,34 +158,3 @@ class Properties:
     def room_for_factors(self) -> float:
         """The entries of LU factors that may be held: they take at most a quarter of the memory."""
         return min(available_memory() / 4 / (self.system.backend.dtype.itemsize + 8), _LARGEST_FILL)
-
-    def step(self, vectors: float = 6, products: float = 1, others: float = 0) -> float:
-        """Return the cost of an iteration with so many passes over a vector and over A.
-
-        `others` counts a preconditioner's work, in passes over a matrix as large as A.
-        """
-        share = 0.2 if self.system.A.stencil else 1
-        traffic = (share * products + others) * self.entries + vectors * self.size / 2
-        return 1.5e-5 * (products + others) + 1e-6 * vectors**0.5 + 8e-10 * self._width * traffic
-
-    def per_entry(self, seconds: float) -> float:
-        """Return the cost of a set-up that is linear in the entries."""
-        return 1e-3 + seconds * self._width * self.nonzeros
-
-    @property
-    def lu(self) -> float:
-        """The cost of a complete sparse factorisation."""
-        fill, operations = self._factors
-        return self.per_entry(1e-7) + self._width * (8e-8 * fill + 1e-10 * operations)
-
-    @property
-    def least_direct(self) -> float:
-        """A cost that no direct method is below, found without looking at the graph."""
-        return min(self.dense, math.inf if self.sparse is None else self.per_entry(2e-7))
-
-    @property
-    def dense(self) -> float:
-        """The cost of the dense fallback."""
-        reading = min(self.system.shape) * self.step() * (self.system.A.matrix is None)
-        flops = self.rows * self.columns * min(self.system.shape) * (2 if self.square else 6)
-        return 2e-3 + reading + 4e-5 * min(self.system.shape) + self._width * flops / 6e10

@@ -40,17 +40,19 @@ class Strategy:
         if self.runner.properties.sparse is not None and self.runner.factor_within(cost):
             return True
         allowed = self.fallback is not None and not self.fallback.refusal
-        self._dense_first = allowed and self.runner.properties.dense <= cost
+        self._dense_first = allowed and self.runner.costs.dense <= cost
         return self._dense_first
 
     def run(self, driver: Driver, solves: int, falls_back: bool = True) -> None:
         """Solve. `solves` is how many right-hand sides are likely to share a set-up."""
         fallback = self.fallback if falls_back else None
+        last = None
         if self.named is not None:
             driver.attempt(self.named)
         elif self.runner and not (fallback and (fallback.method or self._dense_first)):
-            self.runner.run(driver, fallback, solves)
+            allowed = fallback is not None and not fallback.refusal
+            last = self.runner.run(driver, solves, self.runner.costs.dense if allowed else None)
         if fallback is not None:
-            fallback.rescue(driver)
+            fallback.rescue(driver, last)
         if not driver.attempts:  # only this method's own error can say what is missing
             driver.attempt(build_method("lsmr", self.system, {}))

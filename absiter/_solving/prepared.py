@@ -237,7 +237,7 @@ class PreparedSystem:
                 if runner
                 else build_method(setup.method, view, setup.options)
             )
-            driver.attempt(own)
+            (runner.attempt if runner else RefiningDriver.attempt)(driver, own)
             driver.error_estimate = driver.error_estimate or extrapolation.estimate(driver)
             return driver
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from absiter._backend.compiling import exact_kernel
 
 import absiter
+from absiter._backend.compiling import exact_kernel
 
 PACKAGE = Path(absiter.__file__).parent
 

@@ -21,9 +21,9 @@ def solvers(monkeypatch):
     """Allow three threads, and list the one that makes each attempt."""
     threads, attempt = [], Driver.attempt
 
-    def recorded(driver, method):
+    def recorded(driver, method, **options):
         threads.append(threading.current_thread())
-        return attempt(driver, method)
+        return attempt(driver, method, **options)
 
     monkeypatch.setattr(team, "limit", 3)
     monkeypatch.setattr(Driver, "attempt", recorded)

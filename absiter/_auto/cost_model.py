@@ -1,0 +1,81 @@
+"""What each kind of work would cost.
+
+Costs are seconds on a nominal machine, computed from sizes alone. Only their ratios matter, and no
+clock is read, so the same system always takes the same plans.
+"""
+
+import math
+
+from .._methods.base import Method
+from .._methods.krylov.bicgstab import BiCGSTAB
+from .._methods.krylov.cg import CG
+from .._methods.krylov.gcrot import GCROT
+from .._methods.krylov.lsqr import LSMR
+from .._methods.krylov.minres import MINRES
+from .plan import Plan
+from .properties import Properties
+
+CHEAP = 0.5  # a cost that is worth paying for a long shot
+
+# The products with A, and the passes over a vector, in one step of a short recurrence.
+_WORK: dict[type[Method], tuple[int, int]] = {
+    CG: (1, 7),
+    MINRES: (1, 14),
+    BiCGSTAB: (2, 16),
+    LSMR: (2, 16),
+}
+
+
+class CostModel:
+    """The costs for one system."""
+
+    def __init__(self, A: Properties) -> None:
+        self._A, self._system = A, A.system
+        self._width = 3 if A.system.backend.dtype.kind == "c" else 1
+
+    def step(self, vectors: float = 6, products: float = 1, others: float = 0) -> float:
+        """Return the cost of an iteration with so many passes over a vector and over A.
+
+        `others` counts a preconditioner's work, in passes over a matrix as large as A.
+        """
+        share = 0.2 if self._system.A.stencil else 1
+        traffic = (share * products + others) * self._A.entries + vectors * self._A.size / 2
+        return 1.5e-5 * (products + others) + 1e-6 * vectors**0.5 + 8e-10 * self._width * traffic
+
+    def iteration(self, plan: Plan, window: int | None) -> float:
+        """Return the cost of one iteration of a plan, whose method has this window."""
+        recipe = plan.preconditioner
+        if recipe is not None and recipe.factors:
+            return plan.solve / 2
+        long = 1, (window or 0) * (4 if plan.method is GCROT else 1)
+        products, vectors = _WORK.get(plan.method, long)
+        passes = recipe.passes if recipe else 0 if self._system.M is None else 2
+        return self.step(vectors, products, products * passes)
+
+    def crossing(self, plan: Plan) -> float:
+        """Return the iterations that it takes for each unknown to reach all others."""
+        reach = plan.preconditioner.reach if plan.preconditioner else 1
+        return self._A.depth / reach / _WORK.get(plan.method, (1, 0))[0]
+
+    def per_entry(self, seconds: float) -> float:
+        """Return the cost of a set-up that is linear in the entries."""
+        return 1e-3 + seconds * self._width * self._A.nonzeros
+
+    @property
+    def lu(self) -> float:
+        """The cost of a complete sparse factorisation."""
+        A = self._A
+        return self.per_entry(1e-7) + self._width * (8e-8 * A.fill + 1e-10 * A.operations)
+
+    @property
+    def dense(self) -> float:
+        """The cost of the dense fallback."""
+        A, rank = self._A, min(self._system.shape)
+        reading = rank * self.step() * (self._system.A.matrix is None)
+        flops = A.rows * A.columns * rank * (2 if A.square else 6)
+        return 2e-3 + reading + 4e-5 * rank + self._width * flops / 6e10
+
+    @property
+    def least_direct(self) -> float:
+        """A cost that no direct method is below, found without looking at the graph."""
+        return min(self.dense, math.inf if self._A.sparse is None else self.per_entry(2e-7))

@@ -1,0 +1,77 @@
+"""The preconditioners that plans are made of. Each imports what it needs when it is built."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._operators.function import Functions
+from .._types import Array, Sparse
+from .plan import Recipe
+from .properties import Properties
+
+_UNEVEN = 30  # the ratio of norms from which lines are worth scaling
+
+
+def _public(name: str, A: Properties, **options: Any) -> Any:
+    from .. import precond
+
+    return getattr(precond, name)(A.sparse, **options)
+
+
+def _jacobi(A: Properties, absolute: bool = False) -> Sparse:
+    assert A.diagonal is not None
+    weights = 1 / A.diagonal
+    return scipy.sparse.diags_array(abs(weights) if absolute else weights, format="csr")
+
+
+def _row_scales(A: Sparse) -> Array | None:
+    """Return scales only if they matter, since they change which solution has the least norm."""
+    from ..precond._structure import inverse_norms
+
+    scales = inverse_norms(A.tocsr())
+    return scales if scales.max(initial=0) > _UNEVEN * scales.min(initial=np.inf) else None
+
+
+def _column_norms(A: Properties) -> Sparse | None:
+    assert A.sparse is not None
+    columns = _row_scales(A.sparse.T)
+    return None if columns is None else scipy.sparse.diags_array(columns, format="csr")
+
+
+def _full_ilut(A: Properties) -> Any:
+    fill = min(max(A.room_for_factors / A.nonzeros, 1), 50)
+    return _public("ilut", A, drop_tol=1e-8, fill_factor=fill)
+
+
+def _lu(A: Properties) -> Any:
+    from ..precond._superlu import exact_lu
+
+    return exact_lu(A.sparse)
+
+
+def _regularized_lu(A: Properties, scale_rows: bool = False) -> Functions:
+    """Row scales lead away from the least-squares solution, and so are only asked for."""
+    from ..precond._entries import scaled
+    from ..precond._superlu import regularized_lu
+
+    rows = _row_scales(A.sparse) if scale_rows else None
+    columns = _row_scales(scaled(A.sparse, rows).T) if A.rows >= A.columns else None
+    M = regularized_lu(A.sparse, rows=rows, columns=columns)
+    return Functions(M.shape, M.dtype, M.matvec, M.rmatvec, M.matmat)
+
+
+JACOBI = Recipe("jacobi", _jacobi)
+ABSOLUTE_JACOBI = Recipe("absolute jacobi", partial(_jacobi, absolute=True))
+COLUMN_NORMS = Recipe("column norms", _column_norms)
+ILU0 = Recipe("ilu0", partial(_public, "ilu0"), passes=2.5, reach=4)
+AMG = Recipe("amg", partial(_public, "amg"), passes=6, reach=math.inf)
+ILUT = Recipe("ilut", partial(_public, "ilut"), passes=12, reach=math.inf)
+FULL_ILUT = Recipe("full ilut", _full_ilut, passes=50)
+LU = Recipe("lu", _lu, reach=math.inf, factors=True)
+REGULARIZED_LU = Recipe("regularized lu", _regularized_lu, factors=True)
+SCALED_REGULARIZED_LU = Recipe(
+    "scaled regularized lu", partial(_regularized_lu, scale_rows=True), factors=True
+)
