@@ -6,7 +6,7 @@ import textwrap
 import pytest
 from hypothesis import settings
 
-import absiter._backend
+from absiter._backend import jit_policy
 
 os.environ["MPLBACKEND"] = "Agg"
 
@@ -18,7 +18,7 @@ settings.load_profile("quick")
 def each_backend(request, monkeypatch):
     """Run a test on both backends, whatever the size of its problem."""
     length = 0 if request.param == "compiled" else 10**9
-    monkeypatch.setattr(absiter._backend, "_COMPILED_LENGTH", length)
+    monkeypatch.setattr(jit_policy, "_BACKEND_LENGTH", length)
 
 
 @pytest.fixture

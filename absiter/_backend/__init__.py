@@ -1,4 +1,9 @@
-"""The vector and matrix operations that every method is written in."""
+"""The vector and matrix operations that every method is written in, and how they are run.
+
+`numpy_backend` defines the operations, and `numba_backend` runs them as `kernels` on the
+`thread_pool`. `jit_policy` decides what is compiled, `compiling` how, and `kernel_cache` keeps the
+result. `threads` and `cgroups` find the limits of the process. Importing this imports no Numba.
+"""
 
 import functools
 from typing import Any
@@ -6,28 +11,24 @@ from typing import Any
 import numpy as np
 
 from . import forking, sources  # noqa: F401 (both have to act on import)
+from .jit_policy import use_compiled_backend
 from .numpy_backend import Backend, Product
 from .threads import available_threads
 
 __all__ = ["Backend", "Product", "available_threads", "select_backend"]
 
-# Below both sizes a solve is over before Numba has been imported.
-_COMPILED_LENGTH = 10_000
-_COMPILED_ENTRIES = 500_000
-
 
 def select_backend(dtype: np.dtype[Any], shape: tuple[int, int], entries: int = 0) -> Backend:
-    """Choose by size alone, so that the same call always rounds in the same way."""
-    if min(shape) > 0 and (max(shape) >= _COMPILED_LENGTH or entries >= _COMPILED_ENTRIES):
-        from .numba_backend import JIT_ENABLED, CompiledBackend
+    """Return the backend for a system of this size."""
+    if use_compiled_backend(shape, entries):
+        from .numba_backend import CompiledBackend
 
-        if JIT_ENABLED:
-            return CompiledBackend(dtype)
-    return _reference(dtype, min(shape) == 0)
+        return CompiledBackend(dtype)
+    return _numpy_backend(dtype, min(shape) == 0)
 
 
 @functools.cache
-def _reference(dtype: np.dtype[Any], empty: bool) -> Backend:
+def _numpy_backend(dtype: np.dtype[Any], empty: bool) -> Backend:
     backend = Backend(dtype)
     if empty:
         backend.allow_empty()

@@ -1,4 +1,4 @@
-"""The compiled sparse product, which learns a cheaper storage once it has been used a few times."""
+"""The compiled sparse product, which moves to a cheaper format after a few uses."""
 
 from typing import Any
 
@@ -7,15 +7,12 @@ import numpy as np
 from .._types import Array, Scalar, Sparse, Vector
 from . import storage
 from .csr import csr_arrays
-from .kernels.formats import compressed as sparse_kernels
-from .kernels.formats import diagonal as diagonal_kernels
-from .kernels.formats import paired as paired_kernels
-from .kernels.formats import sliced as sliced_kernels
+from .kernels.formats import compressed, diagonal, paired, sliced
 from .numpy_backend import Backend, Product
-from .thread_pool import BLOCK, PASSES, team
+from .thread_pool import BLOCK, PASSES, pool
 
 # Looking for stencils costs about two products, and a copy in another form about ten.
-_PRODUCTS_BEFORE_STUDY, _PRODUCTS_BEFORE_COPY = 3, 16
+_PRODUCTS_BEFORE_STENCILS, _PRODUCTS_BEFORE_COPY = 3, 16
 _ENTRIES_PER_BLOCK = 32 * BLOCK
 
 
@@ -33,7 +30,7 @@ class CompiledProduct(Product):
         self._block = max(4, min(BLOCK, _ENTRIES_PER_BLOCK * self._rows // max(A.nnz, 1)) // 4 * 4)
         self._blocks = -(-self._rows // self._block)
         self._zero, self._nothing = backend.dtype.type(0), np.empty(0, backend.dtype)
-        self._kernel = sparse_kernels.product
+        self._kernel = compressed.product
         self._storage: tuple[Any, ...] = (self._csr,)
         self._uses = 0
 
@@ -41,8 +38,8 @@ class CompiledProduct(Product):
         self.apply_dot(x, out, self._nothing)
 
     def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
-        if self._uses == _PRODUCTS_BEFORE_STUDY:
-            self._study()
+        if self._uses == _PRODUCTS_BEFORE_STENCILS:
+            self._find_stencils()
         elif self._uses == _PRODUCTS_BEFORE_COPY and not self.stencil:
             self._copy()
         self._uses += 1
@@ -52,27 +49,27 @@ class CompiledProduct(Product):
 
     def apply_many(self, X: Array) -> Array:
         Y = np.empty((X.shape[1], self._rows), self.backend.dtype)
-        self._run(sparse_kernels.product_many, self._zero, self._csr, np.ascontiguousarray(X.T), Y)
+        self._run(compressed.product_many, self._zero, self._csr, np.ascontiguousarray(X.T), Y)
         return Y.T
 
     def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:
         sums = np.empty(self._blocks)
-        self._run(sparse_kernels.residual, sums, self._csr, b, gain, x, out)
+        self._run(compressed.residual, sums, self._csr, b, gain, x, out)
         return np.add.reduce(sums).item()
 
     def _run(self, kernel: Any, *args: Any) -> None:
-        team.run(kernel, self._rows, self._work, *args, block=self._block)
+        pool.run(kernel, self._rows, self._work, *args, block=self._block)
 
-    def _study(self) -> None:
+    def _find_stencils(self) -> None:
         if found := storage.stencils(self._A, self._block):
-            self._kernel, self._storage, self.stencil = sparse_kernels.stencil_product, found, True
+            self._kernel, self._storage, self.stencil = compressed.stencil_product, found, True
             self._work = max(PASSES * self._rows, self._A.nnz // 3)
 
     def _copy(self) -> None:
         for form, kernels in (
-            (storage.diagonals, diagonal_kernels),
-            (storage.pairs, paired_kernels),
-            (storage.slices, sliced_kernels),
+            (storage.diagonals, diagonal),
+            (storage.pairs, paired),
+            (storage.slices, sliced),
         ):
             if found := form(self._A, self._block):
                 self._kernel, self._storage = kernels.product, found

@@ -57,7 +57,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def give_way(typing_context: Any) -> Any:
+def yield_core(typing_context: Any) -> Any:
     """Let another thread have this core, on systems with ``sched_yield``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

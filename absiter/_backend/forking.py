@@ -12,14 +12,14 @@ import threading
 import time
 
 _PACKAGES = "absiter", "numba", "llvmlite", "pyamg", "scipy"
-_PATIENCE = 30.0  # seconds; the import may itself be waiting for the thread that forks
+_TIMEOUT = 30.0  # seconds; the import may itself be waiting for the thread that forks
 
 _held: dict[int, contextlib.ExitStack] = {}  # by the thread that forks
 
 
 def _before() -> None:
     locks = _held[threading.get_ident()] = contextlib.ExitStack()
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _TIMEOUT
     while True:
         compiler = sys.modules.get("numba.core.compiler_lock")
         if lock := getattr(compiler, "global_compiler_lock", None):

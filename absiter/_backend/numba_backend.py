@@ -7,13 +7,9 @@ import numpy as np
 
 from .._types import Array, Scalar, Sparse, Vector
 from .compiled_product import CompiledProduct
-from .compiling import JIT_ENABLED
-from .kernels import double_step
-from .kernels import vectors as vector_kernels
+from .kernels import double_step, vectors
 from .numpy_backend import Backend, Product
-from .thread_pool import BLOCK, PASSES, team
-
-__all__ = ["JIT_ENABLED", "CompiledBackend"]
+from .thread_pool import BLOCK, PASSES, pool
 
 
 class CompiledBackend(Backend):
@@ -26,36 +22,36 @@ class CompiledBackend(Backend):
         self._cast = dtype.type
         self._zero = dtype.type(0)
         self._real_zero = self._zero.real
-        team.expect_solve()
+        pool.expect_solve()
 
-    def _sum(self, kernel: Any, zero: Scalar, size: int, vectors: int, *args: Any) -> Scalar:
+    def _sum(self, kernel: Any, zero: Scalar, size: int, passes: int, *args: Any) -> Scalar:
         """Run a kernel that reads so many vectors, and add up its blocks in double precision."""
         sums = np.empty(-(-size // BLOCK), self.wide if zero is self._zero else np.float64)
-        team.run(kernel, size, size * vectors, sums, zero, *args)
+        pool.run(kernel, size, size * passes, sums, zero, *args)
         return np.add.reduce(sums).item()
 
     def _sums(self, kernel: Any, shape: tuple[int, ...], V: Array, *args: Any) -> Array:
         """Run a kernel that reads a window, and leaves an array of sums for each block."""
         count, size = V.shape
         sums = np.empty((-(-size // BLOCK), *shape), self.wide)
-        team.run(kernel, size, max(count, PASSES) * size, sums, self._zero, *args)
+        pool.run(kernel, size, max(count, PASSES) * size, sums, self._zero, *args)
         return np.add.reduce(sums)
 
     def limit_threads(self, count: int) -> None:
         super().limit_threads(count)
-        team.follow_limits()
+        pool.follow_limits()
 
     def spare_threads(self) -> AbstractContextManager[int]:
-        return team.lend()
+        return pool.reserve()
 
     def dot(self, x: Vector, y: Vector) -> Scalar:
-        return self._sum(vector_kernels.dot, self._zero, x.size, PASSES, x, y)
+        return self._sum(vectors.dot, self._zero, x.size, PASSES, x, y)
 
     def scale(self, a: Scalar, x: Vector, out: Vector) -> None:
-        team.run(vector_kernels.scale, x.size, PASSES * x.size, self._cast(a), x, out)
+        pool.run(vectors.scale, x.size, PASSES * x.size, self._cast(a), x, out)
 
     def scale_narrow(self, a: Scalar, x: Vector, narrow: Vector, out: Vector) -> None:
-        team.run(vector_kernels.scale_narrow, x.size, PASSES * x.size, a, x, narrow, out)
+        pool.run(vectors.scale_narrow, x.size, PASSES * x.size, a, x, narrow, out)
 
     def axpy(self, a: Scalar, x: Vector, y: Vector) -> None:
         CompiledBackend.axpby_square(self, a, x, 1, y)
@@ -65,20 +61,20 @@ class CompiledBackend(Backend):
 
     def axpby_square(self, a: Scalar, x: Vector, b: Scalar, y: Vector) -> float:
         a, b = self._cast(a), self._cast(b)
-        return self._sum(vector_kernels.axpby, self._real_zero, x.size, PASSES, a, x, b, y)
+        return self._sum(vectors.axpby, self._real_zero, x.size, PASSES, a, x, b, y)
 
     def advance(self, alpha: Scalar, p: Vector, q: Vector, x: Vector, r: Vector) -> float:
         if x.size != r.size:
             CompiledBackend.axpby_square(self, alpha, p, 1, x)
             return CompiledBackend.axpby_square(self, -alpha, q, 1, r)
         alpha = self._cast(alpha)
-        return self._sum(vector_kernels.advance, self._real_zero, x.size, PASSES, alpha, p, q, x, r)
+        return self._sum(vectors.advance, self._real_zero, x.size, PASSES, alpha, p, q, x, r)
 
     def dots(self, V: Array, w: Vector) -> Array:
         return CompiledBackend.dots_pair(self, V, w, w)[0]  # reading V is the whole cost
 
     def dots_pair(self, V: Array, w: Vector, u: Vector) -> tuple[Array, Array]:
-        with_w, with_u = self._sums(vector_kernels.dots_pair, (2, len(V)), V, V, w, u)
+        with_w, with_u = self._sums(vectors.dots_pair, (2, len(V)), V, V, w, u)
         return with_w, with_u
 
     def dots_two(self, V: Array, w: Vector, u: Vector) -> Array:
@@ -88,16 +84,14 @@ class CompiledBackend(Backend):
         return self._sums(double_step.combine, (3,), V, np.ascontiguousarray(C), V, w, u)
 
     def store_two(self, T: Array, w: Vector, u: Vector, narrow: Array) -> None:
-        team.run(double_step.store, w.size, PASSES * w.size, T, w, u, narrow)
+        pool.run(double_step.store, w.size, PASSES * w.size, T, w, u, narrow)
 
     def combine(self, c: Array, V: Array, y: Vector) -> None:
         CompiledBackend.combine_square(self, c, V, y)
 
     def combine_square(self, c: Array, V: Array, y: Vector) -> float:
         c = np.ascontiguousarray(c, self.dtype)
-        return self._sum(
-            vector_kernels.combine, self._real_zero, y.size, max(len(V), PASSES), c, V, y
-        )
+        return self._sum(vectors.combine, self._real_zero, y.size, max(len(V), PASSES), c, V, y)
 
     def sparse_product(self, A: Sparse) -> Product:
         return CompiledProduct(self, A.tocsr())
@@ -105,7 +99,7 @@ class CompiledBackend(Backend):
     def relax(
         self, keep: float, gain: float, weights: Vector, b: Vector, Ax: Vector, d: Vector, x: Vector
     ) -> None:
-        team.run(vector_kernels.relax, x.size, PASSES * x.size, keep, gain, weights, b, Ax, d, x)
+        pool.run(vectors.relax, x.size, PASSES * x.size, keep, gain, weights, b, Ax, d, x)
 
     def diagonal_product(self, d: Vector) -> Product:
         return _DiagonalProduct(self, d.astype(self.dtype, copy=False))
@@ -122,4 +116,4 @@ class _DiagonalProduct(Product):
 
     def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
         backend = self.backend
-        return backend._sum(vector_kernels.weigh, backend._zero, x.size, PASSES, self._d, x, out, w)
+        return backend._sum(vectors.weigh, backend._zero, x.size, PASSES, self._d, x, out, w)

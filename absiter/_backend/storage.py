@@ -6,11 +6,8 @@ import numpy as np
 
 from .._types import Sparse
 from .csr import csr_arrays
-from .kernels.formats import compressed as sparse_kernels
-from .kernels.formats import diagonal as diagonal_kernels
-from .kernels.formats import paired as paired_kernels
-from .kernels.formats import sliced as sliced_kernels
-from .thread_pool import team
+from .kernels.formats import compressed, diagonal, paired, sliced
+from .thread_pool import pool
 
 _SHORTEST_MEAN_RUN = 4  # rows; shorter runs are no faster than CSR
 _MOST_DIAGONALS = 48
@@ -23,14 +20,14 @@ _SAMPLE = [k * (5**0.5 - 1) / 2 % 1 for k in range(1, 25)]
 
 
 def _run(kernel: Any, A: Sparse, block: int, *args: Any) -> None:
-    team.run(kernel, A.shape[0], A.nnz, *args, block=block)
+    pool.run(kernel, A.shape[0], A.nnz, *args, block=block)
 
 
 def stencils(A: Sparse, block: int) -> tuple[Any, ...] | None:
     """Return the first row of each run of rows that repeat one stencil, and the runs."""
     rows = A.shape[0]
     repeats = np.empty(rows, np.bool_)
-    _run(sparse_kernels.mark_repeats, A, block, csr_arrays(A), repeats)
+    _run(compressed.mark_repeats, A, block, csr_arrays(A), repeats)
     if (rows - np.count_nonzero(repeats)) * _SHORTEST_MEAN_RUN > rows:
         return None
     heads = np.flatnonzero(np.logical_not(repeats, out=repeats))
@@ -55,7 +52,7 @@ def diagonals(A: Sparse, block: int) -> tuple[Any, ...] | None:
         return None
     offsets = np.array(sorted(found), np.int64)
     D, strays = np.empty((len(offsets), n), A.dtype), np.zeros(-(-n // block), np.int64)
-    _run(diagonal_kernels.spread, A, block, strays, csr_arrays(A), offsets, D)
+    _run(diagonal.spread, A, block, strays, csr_arrays(A), offsets, D)
     if strays.any():
         return None
     places = {offset: k for k, offset in enumerate(sorted(found))}
@@ -73,16 +70,16 @@ def pairs(A: Sparse, block: int) -> tuple[Any, ...] | None:
     if n != A.shape[1] or n >= 2**32 or A.nnz < _PAIRED_FROM or not _looks_hermitian(A):
         return None
     starts = np.zeros((2, count + 1), np.uint64)
-    _run(paired_kernels.count, A, block, csr_arrays(A), starts)
+    _run(paired.count, A, block, csr_arrays(A), starts)
     if 2 * starts[0].sum() <= _LEAST_PAIRED * A.nnz:
         return None
     near, far = (
         (first, *(np.empty(first[-1], kind) for kind in (np.uint16, column, A.dtype)))
         for first, column in zip(starts.cumsum(axis=1), (np.uint16, np.uint32), strict=True)
     )
-    flaws, diagonal, csr = np.zeros(count, np.int64), np.empty(n, A.dtype), csr_arrays(A)
-    _run(paired_kernels.pack, A, block, flaws, csr, np.empty_like(csr[0]), diagonal, near, far)
-    return None if flaws.any() else (diagonal, near, far)
+    flaws, main, csr = np.zeros(count, np.int64), np.empty(n, A.dtype), csr_arrays(A)
+    _run(paired.pack, A, block, flaws, csr, np.empty_like(csr[0]), main, near, far)
+    return None if flaws.any() else (main, near, far)
 
 
 def _looks_hermitian(A: Sparse) -> bool:
@@ -102,9 +99,9 @@ def slices(A: Sparse, block: int) -> tuple[Any, ...] | None:
         return None
     rows, starts = np.empty(n + -n % 4, np.uint32), np.zeros(-(-n // 4) + 1, np.uint64)
     places = np.zeros((-(-n // block), 128), np.uint64)
-    _run(sliced_kernels.arrange, A, block, csr[0], places, rows, starts)
+    _run(sliced.arrange, A, block, csr[0], places, rows, starts)
     if starts.cumsum(out=starts)[-1] > _MOST_PADDING * A.nnz:
         return None
     packed = starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], A.dtype)
-    _run(sliced_kernels.pack, A, block, csr, packed, rows)
+    _run(sliced.pack, A, block, csr, packed, rows)
     return packed, rows

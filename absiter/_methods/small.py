@@ -1,13 +1,12 @@
-"""When CG and GMRES run as compiled loops."""
+"""The matrix of a small system, as the compiled loops of CG and GMRES take it."""
 
 from typing import Any
 
 import numpy as np
 
+from .._backend.jit_policy import use_compiled_loop
 from .._operators import System
 
-# Below the first, loading Numba cannot pay. From the second on, Python's share is small anyway.
-_SIZES = range(1500, 10_000)
 LONGEST_BURST = 256  # steps between two returns to Python
 
 
@@ -16,11 +15,10 @@ def small_matrix(system: System) -> Any:
     A, backend = system.A.matrix, system.backend
     if A is None or isinstance(A, np.ndarray) or A.dtype != backend.dtype or backend.threaded:
         return None
-    if system.M is not None or system.shape[1] not in _SIZES:
+    if system.M is not None or not use_compiled_loop(system.shape[1]):
         return None
-    from .._backend.compiling import JIT_ENABLED
     from .._backend.kernels import krylov_loops
 
     if not system.A.calibrated:
         system.A.calibrate(1.0, backend.largest(A.data))
-    return krylov_loops.prepare(A) if JIT_ENABLED and system.A.gain == 1 else None
+    return krylov_loops.prepare(A) if system.A.gain == 1 else None

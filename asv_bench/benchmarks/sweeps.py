@@ -1,11 +1,11 @@
 """Sweeps beside PyAMG's, the cost of the stopping test, and what a window buys."""
 
 import numpy as np
-from absiter._backend.sweeps.tiered import Tiered
 from pyamg.relaxation import relaxation
 
 import absiter
 from absiter import gallery
+from absiter._backend import jit_policy
 
 from .measure import race, require, residual, unit
 from .problems import model, right_side
@@ -84,7 +84,7 @@ class Windows:
             distance = np.subtract.outer(np.arange(200), np.arange(200))
             self.A = 0.6 ** abs(distance) + 0.001 * np.random.default_rng(0).normal(size=(200, 200))
         self.b = right_side(self.A)
-        Tiered.allowance = 0  # or the first small solves would be interpreted
+        jit_policy._interpreter_budget = 0  # or the first small solves would be interpreted
         m, _, keep = window.partition(" ")
         self.options = {"method": method, "m": int(m), "keep": keep or "last", "rtol": 1e-6}
 

@@ -7,13 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import absiter
-from absiter._backend import Backend
-from absiter._backend.kernels.formats import compressed as sparse_kernels
-from absiter._backend.kernels.formats import diagonal as diagonal_kernels
-from absiter._backend.kernels.formats import paired as paired_kernels
-from absiter._backend.kernels.formats import sliced as sliced_kernels
+from absiter._backend import Backend, jit_policy
+from absiter._backend.deferred import DeferredKernel
+from absiter._backend.kernels.formats import compressed, diagonal, paired, sliced
 from absiter._backend.numba_backend import CompiledBackend
-from absiter._backend.tiered import Tiered
 
 from problems import DTYPES, SWEEPS, assert_close, general, normal
 
@@ -117,7 +114,7 @@ def test_stencil_storage_survives_flaws(offsets, rows, flaws):
     values = normal(rows, len(offsets))
     A = sp.diags_array(list(values), offsets=list(offsets), shape=(rows, 3000), format="csr")
     A.data[[flaw % A.nnz for flaw in flaws]] = 7
-    assert check_product(CompiledBackend, A, float)._kernel is sparse_kernels.stencil_product
+    assert check_product(CompiledBackend, A, float)._kernel is compressed.stencil_product
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -129,9 +126,9 @@ def test_sweeps_are_the_same_interpreted_and_compiled(method, dtype, m, keep, mo
     def solve():
         return absiter.solve(A, b, method=method, m=m, keep=keep, maxiter=2).x
 
-    monkeypatch.setattr(Tiered, "allowance", 0)
+    monkeypatch.setattr(jit_policy, "_interpreter_budget", 0)
     compiled = solve()
-    monkeypatch.setattr(Tiered, "__call__", lambda self, work, *args: self.function(*args))
+    monkeypatch.setattr(DeferredKernel, "__call__", lambda self, work, *args: self.function(*args))
     np.testing.assert_array_equal(solve(), compiled)
 
 
@@ -145,7 +142,7 @@ def test_storage_by_diagonals_or_in_slices(offsets, n, symmetric, stray):
     A = sp.diags_array([normal(k, n - k) for k in offsets], offsets=list(offsets), format="csr")
     A = A + (1 if symmetric else 2) * A.T + sp.eye_array(n)
     A = A + sp.coo_array(([float(stray)], ([n - 1], [0])), (n, n))
-    kernels = sliced_kernels if stray else diagonal_kernels
+    kernels = sliced if stray else diagonal
     assert check_product(CompiledBackend, A, float)._kernel is kernels.product
 
 
@@ -159,7 +156,7 @@ def test_any_pattern_in_any_storage(shape, seed):
 @pytest.mark.parametrize("grid", [(100, 100), (20, 50, 100), (32, 32, 32)])
 def test_a_grid_of_any_size_is_held_by_diagonals(grid):
     A = absiter.gallery.diffusion(np.random.default_rng(0).uniform(1, 2, grid))
-    assert check_product(CompiledBackend, A, float)._kernel is diagonal_kernels.product
+    assert check_product(CompiledBackend, A, float)._kernel is diagonal.product
 
 
 @given(
@@ -183,5 +180,5 @@ def test_mirrored_entries_are_paired_only_if_they_all_agree(n, dtype, flaw):
         A = A + sp.coo_array(([1.0], ([i], [j])), (n, n))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("absiter._backend.storage._PAIRED_FROM", 0)
-        paired = check_product(CompiledBackend, A, dtype)._kernel is paired_kernels.product
-    assert paired == (flaw in (None, "far")) or flaw == "unsorted"
+        chosen = check_product(CompiledBackend, A, dtype)._kernel is paired.product
+    assert chosen == (flaw in (None, "far")) or flaw == "unsorted"

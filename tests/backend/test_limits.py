@@ -11,9 +11,8 @@ import threadpoolctl
 from scipy.sparse.linalg import LinearOperator
 
 import absiter
-from absiter._backend import available_threads, cgroups, threads
-from absiter._backend import thread_pool as team_module
-from absiter._backend.thread_pool import team
+from absiter._backend import available_threads, cgroups, thread_pool, threads
+from absiter._backend.thread_pool import pool
 from absiter._operators.memory import available_memory
 
 A = absiter.gallery.poisson((45, 45, 45))
@@ -25,14 +24,14 @@ two_cores = pytest.mark.skipif(available_threads() < 2, reason="needs two cores"
 def limits_as_they_were():
     yield
     cgroups._limits.cache_clear()
-    team.follow_limits()
+    pool.follow_limits()
 
 
 def shared_jobs():
     """Solve, and count the kernels that were handed to other threads."""
-    before = team._bell[0]
+    before = pool._started[0]
     absiter.cg(A, b, maxiter=3)
-    return team._bell[0] - before
+    return pool._started[0] - before
 
 
 @pytest.fixture
@@ -70,7 +69,7 @@ def test_affinity_set_after_the_first_solve(after_a_first_solve, monkeypatch):
     try:
         os.sched_setaffinity(0, {min(cores)})
         assert not shared_jobs()
-        assert os.sched_getaffinity(team._native_ids[0]) == {min(cores)}
+        assert os.sched_getaffinity(pool._native_ids[0]) == {min(cores)}
     finally:
         os.sched_setaffinity(0, cores)
     assert shared_jobs()
@@ -108,39 +107,39 @@ def test_a_container(group, kind, files, root, limited, tmp_path, monkeypatch):
 def test_no_thread_spins_while_an_operator_waits(monkeypatch):
     monkeypatch.setenv("ABSITER_NUM_THREADS", "2")
     shared_jobs()
-    rings, given = team._bell[0], []
+    before, given = pool._started[0], []
 
-    class Inbox:
+    class Queue:
         def put(self, job):
-            given.append(job[1][0][0][team_module._PATIENCE])
+            given.append(job[1][0][0][thread_pool._SPIN_LIMIT])
 
     def matvec(x):
         time.sleep(0.02)
         return A @ x
 
-    monkeypatch.setattr(team, "_inboxes", [Inbox()])
+    monkeypatch.setattr(pool, "_queues", [Queue()])
     absiter.cg(LinearOperator(A.shape, matvec, dtype=float), b, maxiter=10)
-    assert team._bell[0] - rings == len(given) > 20
-    assert set(given[-20:]) == {team_module._BRIEF_SPINS}
+    assert pool._started[0] - before == len(given) > 20
+    assert set(given[-20:]) == {thread_pool._BRIEF_SPINS}
 
 
-@pytest.mark.parametrize("taking", ["run", "lend"])
-def test_ctrl_c_at_any_instruction_while_the_team_is_taken(taking, monkeypatch):
+@pytest.mark.parametrize("taking", ["run", "reserve"])
+def test_ctrl_c_at_any_instruction_while_the_pool_is_taken(taking, monkeypatch):
     monkeypatch.setenv("ABSITER_NUM_THREADS", "2")
     shared_jobs()
 
     def take():
         if taking == "run":
-            return team.run(kernel, 0, 10**6)
-        with team.lend():
+            return pool.run(kernel, 0, 10**6)
+        with pool.reserve():
             pass
 
-    def kernel(seat):
+    def kernel(task):
         pass
 
     def interrupt(frame, event, argument):
         nonlocal left
-        if frame.f_code.co_name not in ("run", "lend", "take", "__enter__", "__exit__"):
+        if frame.f_code.co_name not in ("run", "reserve", "take", "__enter__", "__exit__"):
             return None
         frame.f_trace_opcodes, left = True, left - 1
         if left < 0:
@@ -159,7 +158,7 @@ def test_ctrl_c_at_any_instruction_while_the_team_is_taken(taking, monkeypatch):
             errors.append(error)  # kept with its frames, as an interactive session keeps it
         finally:
             sys.settrace(tracer)
-        with team.lend() as count:
+        with pool.reserve() as count:
             assert count == 2
     assert 20 < len(errors) < 1000 and shared_jobs()
 

@@ -131,7 +131,7 @@ def test_the_compiled_loops_follow_the_recurrences(method, dtype, form, monkeypa
     np.testing.assert_array_equal(watched.x, fast.x)
     cut = absiter.solve(A, b, method=method, maxiter=47)
     np.testing.assert_array_equal(cut.x, seen[46])
-    monkeypatch.setattr("absiter._methods.small._SIZES", ())
+    monkeypatch.setattr("absiter._backend.jit_policy._LOOP_SIZES", ())
     plain = absiter.solve(A, b, method=method)
     assert fast.converged
     assert abs(fast.iterations - plain.iterations) <= 0.02 * plain.iterations

@@ -60,9 +60,9 @@ def check_a_large_system_and_its_traffic():
         assert_close(
             A.gather(result.x), absiter.solve(whole, side, method=method, M=M, maxiter=15).x
         )
-    from absiter._backend.thread_pool import chosen_limit, team
+    from absiter._backend.thread_pool import chosen_limit, pool
 
-    assert chosen_limit() or team.limit <= max(os.cpu_count() // size, 1)
+    assert chosen_limit() or pool.limit <= max(os.cpu_count() // size, 1)
 
 
 def check_a_large_basis():

@@ -7,7 +7,7 @@ import scipy.sparse.linalg as spla
 
 import absiter
 from absiter import Status, gallery
-from absiter._backend.thread_pool import team
+from absiter._backend.thread_pool import pool
 from absiter._driver import Driver
 
 from problems import normal, relative_residual
@@ -25,7 +25,7 @@ def solvers(monkeypatch):
         threads.append(threading.current_thread())
         return attempt(driver, method, **options)
 
-    monkeypatch.setattr(team, "limit", 3)
+    monkeypatch.setattr(pool, "limit", 3)
     monkeypatch.setattr(Driver, "attempt", recorded)
     return threads
 
@@ -41,7 +41,7 @@ def test_threads_change_no_bit(method, M, solvers, monkeypatch):
     assert len(set(solvers)) > 1
     assert together.converged and not together.x[:, 6].any()
     assert all(relative_residual(A, B[:, j], together.x[:, j]) <= 1e-8 for j in (0, 4, 5, 7, 8))
-    monkeypatch.setattr(team, "limit", 1)
+    monkeypatch.setattr(pool, "limit", 1)
     apart = absiter.solve(A, B, method=method, M=M)
     np.testing.assert_array_equal(together.x, apart.x)
     assert [c.matvecs for c in together.columns] == [c.matvecs for c in apart.columns]
@@ -84,5 +84,5 @@ def test_an_interrupt_ends_every_column(solvers, monkeypatch):
         absiter.solve(A, B, method="cg")
     assert statuses.count(Status.CONVERGED) < 8
     assert not any(each.is_alive() for each in set(solvers) - {threading.main_thread()})
-    with team.lend() as count:
+    with pool.reserve() as count:
         assert count == 3

@@ -1,15 +1,15 @@
-"""Window operations on two vectors at once. `reference.Backend` defines what each one computes."""
+"""Window operations on two vectors at once. `Backend` defines what each one computes."""
 
 from ..._types import Array, Scalar, Vector
 from ..compiling import vector_kernel
-from ..thread_pool import BACKWARD, FORWARD, Seat, blocks
+from ..thread_pool import BACKWARD, FORWARD, Task, blocks
 
 
 @vector_kernel
-def dots(seat: Seat, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vector) -> None:
+def dots(task: Task, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vector) -> None:
     """Sum the products of each vⱼ with w, u and V's last two rows, three rows at a time."""
     last = len(V) - 1
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for j0 in range(0, last + 1, 3):
             j1 = j0 + 1 if j0 + 1 < last else last
             j2 = j0 + 2 if j0 + 2 < last else last
@@ -29,11 +29,11 @@ def dots(seat: Seat, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vector) 
 
 @vector_kernel
 def combine(
-    seat: Seat, sums: Array, zero: Scalar, C: Array, V: Array, w: Vector, u: Vector
+    task: Task, sums: Array, zero: Scalar, C: Array, V: Array, w: Vector, u: Vector
 ) -> None:
     """Add the combinations C[0] and C[1] of V to w and u, and sum wᴴw, wᴴu and uᴴu."""
     grouped = len(V) - len(V) % 4
-    for block, start, stop in blocks(seat, BACKWARD):
+    for block, start, stop in blocks(task, BACKWARD):
         for j in range(0, grouped, 4):
             a0, a1, a2, a3 = C[0, j], C[0, j + 1], C[0, j + 2], C[0, j + 3]
             c0, c1, c2, c3 = C[1, j], C[1, j + 1], C[1, j + 2], C[1, j + 3]
@@ -56,11 +56,11 @@ def combine(
 
 
 @vector_kernel
-def store(seat: Seat, T: Array, w: Vector, u: Vector, narrow: Array) -> None:
+def store(task: Task, T: Array, w: Vector, u: Vector, narrow: Array) -> None:
     """Set the two narrow rows to T·[w; u] for a lower triangular T, and u to the second of them."""
     a, b, c = T[0, 0], T[1, 0], T[1, 1]
     first, second = narrow[0], narrow[1]
-    for _, start, stop in blocks(seat, FORWARD):
+    for _, start, stop in blocks(task, FORWARD):
         for i in range(start, stop):
             first[i], second[i] = a * w[i], b * w[i] + c * u[i]
         for i in range(start, stop):

@@ -13,11 +13,9 @@ from ..._types import Array, Scalar, Sparse, Vector
 from .. import storage
 from ..compiling import ordered_kernel
 from ..csr import csr_arrays
-from ..thread_pool import alone
-from . import vectors as vector_kernels
-from .formats import compressed as sparse_kernels
-from .formats import diagonal as diagonal_kernels
-from .formats import sliced as sliced_kernels
+from ..thread_pool import serial_task
+from . import vectors
+from .formats import compressed, diagonal, sliced
 
 # By diagonals, in slices or in CSR form. The other two are None, and their code is not compiled.
 Matrix = tuple[Any, Any, Any]
@@ -37,13 +35,13 @@ def prepare(A: Sparse) -> tuple[Matrix, Scratch]:
 def _multiply(
     diagonals: Any, slices: Any, csr: Any, scratch: Scratch, x: Vector, y: Vector, w: Vector
 ) -> Scalar:
-    seat, sums, zero = alone(scratch[0], len(x)), scratch[1], x.dtype.type(0)
+    task, sums, zero = serial_task(scratch[0], len(x)), scratch[1], x.dtype.type(0)
     if diagonals is not None:
-        diagonal_kernels.product(seat, sums, zero, diagonals, x, y, w)
+        diagonal.product(task, sums, zero, diagonals, x, y, w)
     if slices is not None:
-        sliced_kernels.product(seat, sums, zero, slices[0], slices[1], x, y, w)
+        sliced.product(task, sums, zero, slices[0], slices[1], x, y, w)
     if csr is not None:
-        sparse_kernels.product(seat, sums, zero, csr, x, y, w)
+        compressed.product(task, sums, zero, csr, x, y, w)
     return sums[0]
 
 
@@ -64,21 +62,19 @@ def cg(
     The rows of `log` take the norms, the values of αρ and the curvatures.
     """
     norms = log[0]
-    board, _, squares = scratch
+    job, _, squares = scratch
     cast, zero = x.dtype.type, x.dtype.type(0).real
     for step in range(len(norms)):
         curvature = _multiply(A[0], A[1], A[2], scratch, p, q, p)
         if not 0 < curvature.real < np.inf:
             return step, rho
-        vector_kernels.advance(
-            alone(board, len(x)), squares, zero, cast(rho / curvature), p, q, x, r
-        )
+        vectors.advance(serial_task(job, len(x)), squares, zero, cast(rho / curvature), p, q, x, r)
         log[1, step], log[2, step] = rho * (rho / curvature.real), curvature.real
         beta, rho = squares[0] / rho, squares[0]
         norms[step] = np.sqrt(rho)
         if not limits[0] < norms[step] < limits[1]:
             return step + 1, rho
-        vector_kernels.axpby(alone(board, len(x)), squares, zero, cast(1), r, cast(beta), p)
+        vectors.axpby(serial_task(job, len(x)), squares, zero, cast(1), r, cast(beta), p)
     return len(norms), rho
 
 
@@ -95,12 +91,12 @@ def gmres(
 ) -> int:
     """Extend a cycle that has `first` columns, for as long as they are well independent."""
     V, inverse, R, cosines, sines, rotated, pair, c = state
-    board, _, squares = scratch
+    job, _, squares = scratch
     cast, n = w.dtype.type, len(w)
     for step in range(len(norms)):
         k = first + step
         _multiply(A[0], A[1], A[2], scratch, V[k], w, w[:0])
-        vector_kernels.dots_pair(alone(board, n), pair, cast(0), V[: k + 1], w, V[k])
+        vectors.dots_pair(serial_task(job, n), pair, cast(0), V[: k + 1], w, V[k])
         for j in range(k):
             inverse[k, j] = 0
             for i in range(j, k):
@@ -111,7 +107,7 @@ def gmres(
             for j in range(i + 1):
                 column[i] += inverse[i, j] * pair[0, 0, j]
             c[i] = -column[i]
-        vector_kernels.combine(alone(board, n), squares, cast(0).real, c, V[: k + 1], w)
+        vectors.combine(serial_task(job, n), squares, cast(0).real, c, V[: k + 1], w)
 
         below, square = np.sqrt(squares[0]), squares[0]
         for j in range(k):
@@ -121,11 +117,11 @@ def gmres(
             square += abs(column[j]) ** 2
         if not 100 * eps * np.sqrt(square + abs(column[k]) ** 2) < below < np.inf:
             return step
-        diagonal = np.hypot(abs(column[k]), below)
-        cosines[k], sines[k], column[k] = column[k] / diagonal, below / diagonal, diagonal
+        pivot = np.hypot(abs(column[k]), below)
+        cosines[k], sines[k], column[k] = column[k] / pivot, below / pivot, pivot
         rotated[k], rotated[k + 1] = cosines[k].conjugate() * rotated[k], -sines[k] * rotated[k]
         if k + 1 < len(V):
-            vector_kernels.scale(alone(board, n), cast(1 / below), w, V[k + 1])
+            vectors.scale(serial_task(job, n), cast(1 / below), w, V[k + 1])
         norms[step] = abs(rotated[k + 1])
         if norms[step] <= floor:
             return step + 1

@@ -1,17 +1,17 @@
-"""Compiled vector and window operations. `reference.Backend` defines what each one computes.
+"""Compiled vector and window operations. `Backend` defines what each one computes.
 
 A kernel leaves each block's share of a sum in `sums`. `zero` gives a sum its type.
 """
 
 from ..._types import Array, Scalar, Vector
 from ..compiling import vector_kernel
-from ..thread_pool import BACKWARD, FORWARD, Seat, blocks
+from ..thread_pool import BACKWARD, FORWARD, Task, blocks
 
 
 @vector_kernel
-def dot(seat: Seat, sums: Array, zero: Scalar, x: Vector, y: Vector) -> None:
+def dot(task: Task, sums: Array, zero: Scalar, x: Vector, y: Vector) -> None:
     """Sum xᴴy."""
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         total = zero
         for i in range(start, stop):
             total += x[i].conjugate() * y[i]
@@ -19,17 +19,17 @@ def dot(seat: Seat, sums: Array, zero: Scalar, x: Vector, y: Vector) -> None:
 
 
 @vector_kernel
-def scale(seat: Seat, a: Scalar, x: Vector, out: Vector) -> None:
+def scale(task: Task, a: Scalar, x: Vector, out: Vector) -> None:
     """Set out = a x."""
-    for _, start, stop in blocks(seat, FORWARD):
+    for _, start, stop in blocks(task, FORWARD):
         for i in range(start, stop):
             out[i] = a * x[i]
 
 
 @vector_kernel
-def scale_narrow(seat: Seat, a: float, x: Vector, narrow: Vector, out: Vector) -> None:
+def scale_narrow(task: Task, a: float, x: Vector, narrow: Vector, out: Vector) -> None:
     """Set narrow = a x, and out to the rounded values."""
-    for _, start, stop in blocks(seat, FORWARD):
+    for _, start, stop in blocks(task, FORWARD):
         for i in range(start, stop):
             narrow[i] = a * x[i]
         for i in range(start, stop):
@@ -37,9 +37,9 @@ def scale_narrow(seat: Seat, a: float, x: Vector, narrow: Vector, out: Vector) -
 
 
 @vector_kernel
-def axpby(seat: Seat, sums: Array, zero: float, a: Scalar, x: Vector, b: Scalar, y: Vector) -> None:
+def axpby(task: Task, sums: Array, zero: float, a: Scalar, x: Vector, b: Scalar, y: Vector) -> None:
     """Set y = a x + b y and sum ‖y‖²."""
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         total = zero
         for i in range(start, stop):
             value = a * x[i] + b * y[i]
@@ -50,10 +50,10 @@ def axpby(seat: Seat, sums: Array, zero: float, a: Scalar, x: Vector, b: Scalar,
 
 @vector_kernel
 def advance(
-    seat: Seat, sums: Array, zero: float, alpha: Scalar, p: Vector, q: Vector, x: Vector, r: Vector
+    task: Task, sums: Array, zero: float, alpha: Scalar, p: Vector, q: Vector, x: Vector, r: Vector
 ) -> None:
     """Set x = x + α p, then r = r − α q, and sum ‖r‖²."""
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for i in range(start, stop):
             x[i] += alpha * p[i]
         total = zero
@@ -65,10 +65,10 @@ def advance(
 
 
 @vector_kernel
-def dots_pair(seat: Seat, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vector) -> None:
+def dots_pair(task: Task, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vector) -> None:
     """Sum vⱼᴴw and vⱼᴴu in one reading of V, four rows at a time."""
     last = len(V) - 1
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for j0 in range(0, last + 1, 4):
             # A short group repeats its last row, which is in the cache by then.
             j1 = j0 + 1 if j0 + 1 < last else last
@@ -86,10 +86,10 @@ def dots_pair(seat: Seat, sums: Array, zero: Scalar, V: Array, w: Vector, u: Vec
 
 
 @vector_kernel
-def combine(seat: Seat, sums: Array, zero: float, c: Array, V: Array, y: Vector) -> None:
+def combine(task: Task, sums: Array, zero: float, c: Array, V: Array, y: Vector) -> None:
     """Set y = y + Σ cⱼvⱼ, four rows at a time, and sum ‖y‖²."""
     grouped = len(V) - len(V) % 4
-    for block, start, stop in blocks(seat, BACKWARD):
+    for block, start, stop in blocks(task, BACKWARD):
         for j in range(0, grouped, 4):
             c0, c1, c2, c3 = c[j], c[j + 1], c[j + 2], c[j + 3]
             for i in range(start, stop):
@@ -106,10 +106,10 @@ def combine(seat: Seat, sums: Array, zero: float, c: Array, V: Array, y: Vector)
 
 @vector_kernel
 def weigh(
-    seat: Seat, sums: Array, zero: Scalar, d: Vector, x: Vector, y: Vector, w: Vector
+    task: Task, sums: Array, zero: Scalar, d: Vector, x: Vector, y: Vector, w: Vector
 ) -> None:
     """Set y = d·x, entry by entry, and sum wᴴy."""
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for i in range(start, stop):
             y[i] = d[i] * x[i]
         total = zero
@@ -120,7 +120,7 @@ def weigh(
 
 @vector_kernel
 def relax(
-    seat: Seat,
+    task: Task,
     keep: float,
     gain: float,
     weights: Vector,
@@ -130,7 +130,7 @@ def relax(
     x: Vector,
 ) -> None:
     """Set d = keep·d + gain·weights·(b − Ax), and then x = x + d."""
-    for _, start, stop in blocks(seat, BACKWARD):
+    for _, start, stop in blocks(task, BACKWARD):
         for i in range(start, stop):
             d[i] = keep * d[i] + gain * weights[i] * (b[i] - Ax[i])
             x[i] += d[i]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._backend.csr import csr_arrays
+from ..._backend.jit_policy import jit_enabled
 from ..._backend.kernels.relaxation import scheduling, single
 from ..._types import Array, Sparse
 
@@ -48,12 +49,10 @@ class Colouring:
 
     def run(self, kernel: str, rest: tuple[Any, ...]) -> float:
         """Run a kernel of `single`, and return its sum."""
-        from ..._backend.compiling import JIT_ENABLED
-
-        if not JIT_ENABLED:  # the team is compiled code
+        if not jit_enabled():  # the thread pool runs only compiled code
             return getattr(single, kernel).function(self.order, *rest) or 0.0
         from ..._backend.kernels.relaxation import threaded
-        from ..._backend.thread_pool import team
+        from ..._backend.thread_pool import pool
 
         total = 0.0
         for edges in self.edges:
@@ -61,6 +60,6 @@ class Colouring:
             block = 1 + runs // 64
             sums = np.zeros(-(-runs // block))
             arguments = sums, self.order, edges, rest
-            team.run(getattr(threaded, kernel), runs, int(8 * entries), *arguments, block=block)
+            pool.run(getattr(threaded, kernel), runs, int(8 * entries), *arguments, block=block)
             total += sums.sum()
         return total

@@ -1,1 +1,1 @@
-"""Orderings, symbolic analysis and incomplete factors."""
+"""Row matching, symbolic elimination, incomplete factorisation and triangular solves."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...._types import Array
-from ...tiered import Tiered
+from ...deferred import DeferredKernel
 
 
-@Tiered
+@DeferredKernel
 def count_columns(indptr: Array, indices: Array, most: float, work: Array, counts: Array) -> bool:
     """Add each column's entries below the diagonal to `counts`; give up past `most` in all.
 

@@ -5,10 +5,10 @@ SciPy's matchings take minutes on a grid of a few thousand points whose rows hav
 
 from ...._types import Array
 from ...csr import CSR
-from ...tiered import Tiered
+from ...deferred import DeferredKernel
 
 
-@Tiered
+@DeferredKernel
 def augment(sizes: CSR, least: float, column_of: Array, row_of: Array, work: Array) -> None:
     """Match as many more rows as entries above `least` allow. −1 stands for no partner.
 

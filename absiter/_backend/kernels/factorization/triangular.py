@@ -4,12 +4,12 @@ import numpy as np
 
 from ...._types import Array, Vector
 from ...csr import CSR
-from ...tiered import ZERO, Tiered
+from ...deferred import ZERO, DeferredKernel
 
 _ONE = np.uint64(1)
 
 
-@Tiered
+@DeferredKernel
 def factor_in_pattern(A: CSR, diagonal: Array, place: Array, least: Array, positive: bool) -> int:
     """Overwrite A with its ILU(0) factors, and return −1 or the row whose pivot failed.
 
@@ -35,7 +35,7 @@ def factor_in_pattern(A: CSR, diagonal: Array, place: Array, least: Array, posit
     return -1
 
 
-@Tiered
+@DeferredKernel
 def substitute(lower: CSR, inverse_diagonal: Vector, upper: CSR, b: Vector, x: Vector) -> None:
     """Solve (I + L) D (I + U) x = b.
 

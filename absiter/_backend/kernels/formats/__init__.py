@@ -1,1 +1,1 @@
-"""Sparse products, one storage format a file."""
+"""Sparse products, one storage format a file, and the SIMD sum that `sliced` uses."""

@@ -5,7 +5,7 @@ import numpy as np
 from ...._types import Array, Scalar, Vector
 from ...compiling import ordered_kernel, vector_kernel
 from ...csr import CSR
-from ...thread_pool import FORWARD, Seat, blocks
+from ...thread_pool import FORWARD, Task, blocks
 
 _ONE = np.uint64(1)  # a signed 1 would turn an unsigned index into a float
 
@@ -20,10 +20,10 @@ def partial_dot(start: int, stop: int, zero: Scalar, w: Vector, y: Vector) -> Sc
 
 
 @ordered_kernel
-def product(seat: Seat, sums: Array, zero: Scalar, A: CSR, x: Vector, y: Vector, w: Vector) -> None:
+def product(task: Task, sums: Array, zero: Scalar, A: CSR, x: Vector, y: Vector, w: Vector) -> None:
     """Set y = A x, and sum wᴴy unless w is empty."""
     indptr, indices, data = A
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for i in range(start, stop):
             total = zero
             for k in range(indptr[i], indptr[i + _ONE]):
@@ -34,11 +34,11 @@ def product(seat: Seat, sums: Array, zero: Scalar, A: CSR, x: Vector, y: Vector,
 
 
 @ordered_kernel
-def product_many(seat: Seat, zero: Scalar, A: CSR, X: Array, Y: Array) -> None:
+def product_many(task: Task, zero: Scalar, A: CSR, X: Array, Y: Array) -> None:
     """Multiply every row of X by A, four at a time. A block of A is read from memory once."""
     indptr, indices, data = A
     last = len(X) - 1
-    for _, start, stop in blocks(seat, FORWARD):
+    for _, start, stop in blocks(task, FORWARD):
         for c0 in range(0, last + 1, 4):
             c1 = c0 + 1 if c0 + 1 < last else last
             c2 = c0 + 2 if c0 + 2 < last else last
@@ -53,10 +53,10 @@ def product_many(seat: Seat, zero: Scalar, A: CSR, X: Array, Y: Array) -> None:
 
 
 @ordered_kernel
-def residual(seat: Seat, sums: Array, A: CSR, b: Vector, gain: float, x: Vector, r: Vector) -> None:
+def residual(task: Task, sums: Array, A: CSR, b: Vector, gain: float, x: Vector, r: Vector) -> None:
     """Set r = b − gain·A x, computed in double precision, and sum ‖r‖²."""
     indptr, indices, data = A
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         square = 0.0
         for i in range(start, stop):
             total = 1.0 * b[i]
@@ -68,10 +68,10 @@ def residual(seat: Seat, sums: Array, A: CSR, b: Vector, gain: float, x: Vector,
 
 
 @ordered_kernel
-def mark_repeats(seat: Seat, A: CSR, repeats: Array) -> None:
+def mark_repeats(task: Task, A: CSR, repeats: Array) -> None:
     """Mark each row that is the row above it, moved one column to the right."""
     indptr, indices, data = A
-    for _, start, stop in blocks(seat, FORWARD):
+    for _, start, stop in blocks(task, FORWARD):
         repeats[start] = False  # no run crosses into another block
         for i in range(start + _ONE, stop):
             width = indptr[i + _ONE] - indptr[i]
@@ -85,7 +85,7 @@ def mark_repeats(seat: Seat, A: CSR, repeats: Array) -> None:
 
 @ordered_kernel
 def stencil_product(
-    seat: Seat,
+    task: Task,
     sums: Array,
     zero: Scalar,
     stencils: CSR,
@@ -101,7 +101,7 @@ def stencil_product(
     """
     indptr, indices, data = stencils
     bounds, first_run = runs
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for s in range(first_run[block], first_run[block + 1]):
             row, length = bounds[s], bounds[s + _ONE] - bounds[s]
             k, end = np.int64(indptr[s]), np.int64(indptr[s + _ONE])

@@ -9,17 +9,17 @@ import numpy as np
 from ...._types import Array, Scalar, Vector
 from ...compiling import ordered_kernel
 from ...csr import CSR
-from ...thread_pool import FORWARD, Seat, blocks
+from ...thread_pool import FORWARD, Task, blocks
 from .compressed import partial_dot
 
 Diagonals = tuple[Array, Array, Array]
 
 
 @ordered_kernel
-def spread(seat: Seat, strays: Array, A: CSR, offsets: Array, D: Array) -> None:
+def spread(task: Task, strays: Array, A: CSR, offsets: Array, D: Array) -> None:
     """Copy A into D, a diagonal to a row, and count the entries on none or out of order."""
     indptr, indices, data = A
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for k in range(len(offsets)):
             for i in range(start, stop):
                 D[k, i] = 0
@@ -37,11 +37,11 @@ def spread(seat: Seat, strays: Array, A: CSR, offsets: Array, D: Array) -> None:
 
 @ordered_kernel
 def product(
-    seat: Seat, sums: Array, zero: Scalar, A: Diagonals, x: Vector, y: Vector, w: Vector
+    task: Task, sums: Array, zero: Scalar, A: Diagonals, x: Vector, y: Vector, w: Vector
 ) -> None:
     """Set y = A x, and sum wᴴy unless w is empty."""
     offsets, origins, values = A
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         first, last, k = np.int64(start), np.int64(stop), 0
         for i in range(start, stop):
             y[i] = zero

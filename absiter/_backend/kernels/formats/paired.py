@@ -10,7 +10,7 @@ import numpy as np
 from ...._types import Array, Scalar, Vector
 from ...compiling import ordered_kernel
 from ...csr import CSR
-from ...thread_pool import FORWARD, Seat, blocks
+from ...thread_pool import FORWARD, Task, blocks
 from .compressed import partial_dot
 
 Entries = tuple[Array, Array, Array, Array]
@@ -19,10 +19,10 @@ _ONE, _TWO = np.uint64(1), np.uint64(2)
 
 
 @ordered_kernel
-def count(seat: Seat, A: CSR, counts: Array) -> None:
+def count(task: Task, A: CSR, counts: Array) -> None:
     """Count each block's pairs and singles, supposing that A is Hermitian."""
     indptr, indices, _ = A
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         pairs = singles = 0
         for i in range(start, stop):
             for k in range(indptr[i], indptr[i + _ONE]):
@@ -33,7 +33,7 @@ def count(seat: Seat, A: CSR, counts: Array) -> None:
 
 @ordered_kernel
 def pack(
-    seat: Seat,
+    task: Task,
     flaws: Array,
     A: CSR,
     mirror: Array,
@@ -46,7 +46,7 @@ def pack(
     `mirror[j]` walks along row j to the right of the diagonal, as the rows below ask for it.
     """
     indptr, indices, data = A
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         p, s, unpaired = pairs[0][block], singles[0][block], 0
         for i in range(start, stop):
             mirror[i], diagonal[i] = indptr[i], 0
@@ -82,7 +82,7 @@ def _add_pair(pairs: Entries, k: int, x: Vector, y: Vector) -> None:
 
 @ordered_kernel
 def product(
-    seat: Seat,
+    task: Task,
     sums: Array,
     zero: Scalar,
     diagonal: Vector,
@@ -93,7 +93,7 @@ def product(
     w: Vector,
 ) -> None:
     """Set y = A x, and sum wᴴy unless w is empty."""
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for i in range(start, stop):
             y[i] = diagonal[i] * x[i]
         near, out = x[start:], y[start:]

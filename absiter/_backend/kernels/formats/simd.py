@@ -1,4 +1,4 @@
-"""Four interleaved sparse sums in one vector register, which Numba does not find by itself."""
+"""Four interleaved sparse sums in one SIMD register, which Numba does not find by itself."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ def four_sums(values: Array, columns: Array, x: Vector, k: Any, end: Any) -> tup
 
 
 @intrinsic
-def _in_lanes(typing_context: Any, values: Any, columns: Any, x: Any, k: Any, end: Any) -> Any:
+def _simd_sums(typing_context: Any, values: Any, columns: Any, x: Any, k: Any, end: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def entry(argument: int, index: Any) -> Any:
             array = context.make_array(signature.args[argument])
@@ -53,5 +53,5 @@ def _in_lanes(typing_context: Any, values: Any, columns: Any, x: Any, k: Any, en
 @overload(four_sums, strict=False, jit_options={"fastmath": {"contract"}})
 def _compile_four_sums(values: Any, columns: Any, x: Any, k: Any, end: Any) -> Any:
     if isinstance(x.dtype, types.Float) and values.dtype == x.dtype and x.layout == "C":
-        return lambda values, columns, x, k, end: _in_lanes(values, columns, x, k, end)
+        return lambda values, columns, x, k, end: _simd_sums(values, columns, x, k, end)
     return four_sums

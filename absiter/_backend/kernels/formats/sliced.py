@@ -9,7 +9,7 @@ import numpy as np
 from ...._types import Array, Scalar, Vector
 from ...compiling import ordered_kernel
 from ...csr import CSR
-from ...thread_pool import FORWARD, Seat, blocks
+from ...thread_pool import FORWARD, Task, blocks
 from .compressed import partial_dot
 from .simd import four_sums
 
@@ -17,13 +17,13 @@ _ONE, _TWO, _THREE, _FOUR = (np.uint64(k) for k in range(1, 5))
 
 
 @ordered_kernel
-def arrange(seat: Seat, indptr: Array, places: Array, rows: Array, sizes: Array) -> None:
+def arrange(task: Task, indptr: Array, places: Array, rows: Array, sizes: Array) -> None:
     """Sort each block's rows by length, and give slice s its size in `sizes[s + 1]`.
 
     `places` has a row of zeros for each block. The last slice is filled up with its last row.
     """
     longest = np.uint64(places.shape[1] - 2)
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         place = places[block]
         place[0] = start
         for i in range(start, stop):
@@ -42,10 +42,10 @@ def arrange(seat: Seat, indptr: Array, places: Array, rows: Array, sizes: Array)
 
 
 @ordered_kernel
-def pack(seat: Seat, A: CSR, slices: CSR, rows: Array) -> None:
+def pack(task: Task, A: CSR, slices: CSR, rows: Array) -> None:
     """Fill the slices, whose starts are given."""
     (indptr, indices, data), (starts, columns, values) = A, slices
-    for _, start, stop in blocks(seat, FORWARD):
+    for _, start, stop in blocks(task, FORWARD):
         for place in range(start, (stop + _THREE) // _FOUR * _FOUR):
             s, row = place // _FOUR, rows[place]
             entry, end = np.uint64(indptr[row]), indptr[row + _ONE]
@@ -59,11 +59,11 @@ def pack(seat: Seat, A: CSR, slices: CSR, rows: Array) -> None:
 
 @ordered_kernel
 def product(
-    seat: Seat, sums: Array, zero: Scalar, slices: CSR, rows: Array, x: Vector, y: Vector, w: Vector
+    task: Task, sums: Array, zero: Scalar, slices: CSR, rows: Array, x: Vector, y: Vector, w: Vector
 ) -> None:
     """Set y = A x, and sum wᴴy unless w is empty."""
     starts, columns, values = slices
-    for block, start, stop in blocks(seat, FORWARD):
+    for block, start, stop in blocks(task, FORWARD):
         for s in range(start // _FOUR, (stop + _THREE) // _FOUR):
             y0, y1, y2, y3 = four_sums(values, columns, x, starts[s], starts[s + _ONE])
             place = _FOUR * s

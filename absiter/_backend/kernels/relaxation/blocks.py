@@ -8,13 +8,13 @@ import numpy as np
 
 from ...._types import Array, Vector
 from ...csr import CSR
-from ...tiered import ZERO, Tiered
+from ...deferred import ZERO, DeferredKernel
 from .single import Bounds
 
 _ONE = np.uint64(1)
 
 
-@Tiered
+@DeferredKernel
 def gram(members: Array, left: CSR, right: CSR, dense: Vector, G: Array) -> None:
     """Set G[t, i, j] to line i of `left` times the conjugate of line j of `right`.
 
@@ -37,7 +37,7 @@ def gram(members: Array, left: CSR, right: CSR, dense: Vector, G: Array) -> None
                 dense[columns[k]] = 0
 
 
-@Tiered
+@DeferredKernel
 def invert(G: Array, pivoting: bool, negligible: float, work: Array, pivots: Array) -> None:
     """Replace each G[t] by the matrix that solves its equations, less those that depend on others.
 
@@ -74,7 +74,7 @@ def invert(G: Array, pivoting: bool, negligible: float, work: Array, pivots: Arr
                 G[t, pivots[i], j] = work[i, m + j]
 
 
-@Tiered
+@DeferredKernel
 def row_action(
     visits: Array,
     members: Array,
@@ -113,7 +113,7 @@ def row_action(
     return met
 
 
-@Tiered
+@DeferredKernel
 def column_action(
     visits: Array,
     members: Array,

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...._types import Array, Vector
 from ...csr import CSR
-from ...tiered import Tiered
+from ...deferred import DeferredKernel
 
 
-@Tiered
+@DeferredKernel
 def greedy(G: CSR, weights: Array, omega: float, s: Vector, tree: Array, order: Array) -> None:
     """Always choose the line with the largest |weightᵢ|·|sᵢ|², and follow its effect on s.
 
@@ -36,7 +36,7 @@ def greedy(G: CSR, weights: Array, omega: float, s: Vector, tree: Array, order: 
                 tree[node] = max(tree[2 * node], tree[2 * node + 1])
 
 
-@Tiered
+@DeferredKernel
 def colour(lines: CSR, length: int, taken: Array, colours: Array) -> None:
     """Colour runs of `length` lines so that two of one colour have no index in common.
 

@@ -4,14 +4,14 @@ import numpy as np
 
 from ...._types import Array, Vector
 from ...csr import CSR
-from ...tiered import ZERO, Tiered
+from ...deferred import ZERO, DeferredKernel
 
 Bounds = tuple[Array, Array] | None
 
 _ONE, _TWO = np.uint64(1), np.uint64(2)
 
 
-@Tiered
+@DeferredKernel
 def squared_lengths(lines: CSR, out: Array) -> None:
     """Measure every line."""
     indptr, _, data = lines
@@ -23,7 +23,7 @@ def squared_lengths(lines: CSR, out: Array) -> None:
         out[i] = total
 
 
-@Tiered
+@DeferredKernel
 def gauss_seidel(
     order: Array, rows: CSR, weights: Array, omega: float, bounds: Bounds, b: Vector, x: Vector
 ) -> float:
@@ -43,7 +43,7 @@ def gauss_seidel(
     return met
 
 
-@Tiered
+@DeferredKernel
 def row_action(
     order: Array,
     rows: CSR,
@@ -78,7 +78,7 @@ def row_action(
     return met
 
 
-@Tiered
+@DeferredKernel
 def column_action(
     order: Array,
     columns: CSR,

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...._types import Array, Vector
 from ...csr import CSR
-from ...tiered import ZERO, Tiered
+from ...deferred import ZERO, DeferredKernel
 
 _ONE = np.uint64(1)
 
 
-@Tiered
+@DeferredKernel
 def row_action(
     order: Array,
     rows: CSR,
@@ -66,7 +66,7 @@ def row_action(
         used[0] += 1
 
 
-@Tiered
+@DeferredKernel
 def column_action(
     order: Array,
     columns: CSR,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import absiter
-from absiter._backend.thread_pool import team
+from absiter._backend.thread_pool import pool
 
 from problems import normal
 
@@ -20,18 +20,18 @@ def solve(seed):
 
 @pytest.mark.parametrize("threads", [2, 3, 7])
 def test_the_number_of_threads_changes_no_bit(threads, monkeypatch):
-    monkeypatch.setattr(team, "limit", 1)
+    monkeypatch.setattr(pool, "limit", 1)
     alone = solve(0)
-    monkeypatch.setattr(team, "limit", threads)
+    monkeypatch.setattr(pool, "limit", threads)
     np.testing.assert_array_equal(solve(0), alone)
-    assert len(team._inboxes) >= threads - 1
+    assert len(pool._queues) >= threads - 1
 
 
 def test_concurrent_callers(monkeypatch):
-    monkeypatch.setattr(team, "limit", 2)
+    monkeypatch.setattr(pool, "limit", 2)
     expected = [solve(seed) for seed in range(8)]
-    with ThreadPoolExecutor(8) as pool:
-        np.testing.assert_array_equal(list(pool.map(solve, range(8))), expected)
+    with ThreadPoolExecutor(8) as executor:
+        np.testing.assert_array_equal(list(executor.map(solve, range(8))), expected)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
