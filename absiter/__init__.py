@@ -1,8 +1,11 @@
 """Linear solvers of the ABS class: fast, checked against the true residual, and able to explain."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
 
+import lazy_loader
+
+# Type checkers and freezing tools read the imports below. A stub would hide them from the latter.
+TYPE_CHECKING = False  # importing `typing` would take longer than all the rest of this file
 if TYPE_CHECKING:
     from . import direct, gallery, integer, kkt, linalg, matrix_equations, plot, precond
     from . import mpi as mpi
@@ -70,29 +73,40 @@ __all__ = [
     "tfqmr",
 ]
 
-# Each name is imported on first use, so a program pays only for the parts that it calls.
-_MODULES = {
-    "_api.absm": "absm",
-    "_methods.parameters": "Direction",
-    "_api.krylov": "craig fgmres orthodir orthomin",
-    "_result": "Attempt IterationState Result Status",
-    "_row_source": "RowSource",
-    "_api.solve": "solve",
-    "_api.solver": "Solver",
-    "_api.row_column": "de_la_garza gauss_seidel kaczmarz",
-    "linalg": "bicg bicgstab cg cgs gcrotmk gmres lgmres lsmr lsqr minres qmr tfqmr",
-}
-_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
-
 if not TYPE_CHECKING:  # which would take any misspelt name for valid
+    # Each name is imported on first use, so a program pays only for the parts that it calls.
+    _load, _, _ = lazy_loader.attach(
+        __name__,
+        ["direct", "gallery", "integer", "kkt", "linalg", "matrix_equations", "plot", "precond"],
+        {
+            "_api.absm": ["absm"],
+            "_api.krylov": ["craig", "fgmres", "orthodir", "orthomin"],
+            "_api.row_column": ["de_la_garza", "gauss_seidel", "kaczmarz"],
+            "_api.solve": ["solve"],
+            "_api.solver": ["Solver"],
+            "_methods.parameters": ["Direction"],
+            "_result": ["Attempt", "IterationState", "Result", "Status"],
+            "_row_source": ["RowSource"],
+            "linalg": [
+                "bicg",
+                "bicgstab",
+                "cg",
+                "cgs",
+                "gcrotmk",
+                "gmres",
+                "lgmres",
+                "lsmr",
+                "lsqr",
+                "minres",
+                "qmr",
+                "tfqmr",
+            ],
+        },
+    )
 
-    def __getattr__(name: str) -> Any:
-        if name in _HOMES:
-            globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-            return globals()[name]
-        if name in __all__ or name == "mpi":  # not in __all__, because importing it starts MPI
-            return importlib.import_module(f"{__name__}.{name}")
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        # Importing `mpi` starts MPI, so neither `import *` nor EAGER_IMPORT=1 may reach it.
+        return importlib.import_module(f"{__name__}.mpi") if name == "mpi" else _load(name)
 
 
 def __dir__() -> list[str]:

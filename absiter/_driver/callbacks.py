@@ -43,31 +43,35 @@ def observers_for(callback: Callable[..., object] | None) -> list[Observer]:
     return [report]
 
 
-class _PlainBar:
-    """The little of tqdm's interface that is used here, for installations without it."""
+class _QuietStream:
+    """A stream whose failure, such as a broken pipe, does not end the solve."""
 
-    n = 0.0
-    desc = ""
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
 
-    def refresh(self) -> None:
-        filled = "#" * int(self.n / 5)
-        self._write(f"\r{self.n:3.0f}%|{filled:20}| {self.desc}")
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
-    def close(self) -> None:
-        self._write("\n")
+    def write(self, text: str) -> None:
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            self._stream.write(text)
+            self._stream.flush()
 
-    def _write(self, text: str) -> None:
-        with contextlib.suppress(AttributeError, OSError, ValueError):  # the stream has gone
-            sys.stderr.write(text)
-            sys.stderr.flush()
+    def flush(self) -> None:
+        """Do nothing, since `write` has flushed."""
 
 
 def _open_bar() -> Any:
-    try:
-        from tqdm.auto import tqdm
-    except ImportError:
-        return _PlainBar()
-    return tqdm(total=100, bar_format="{percentage:3.0f}%|{bar}| {desc} [{elapsed}]")
+    from tqdm.auto import tqdm
+    from tqdm.std import TqdmDefaultWriteLock
+
+    class Bar(tqdm):
+        monitor_interval = 0  # tqdm's monitor thread would outlive the solve
+
+    # The default adds a multiprocessing lock, after which `set_start_method` raises an error.
+    Bar.set_lock(TqdmDefaultWriteLock.th_lock)
+    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
+    return Bar(total=100, bar_format=layout, file=_QuietStream(sys.stderr), dynamic_ncols=True)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,9 @@
 
 Floating point only proposes the combinations. They are whole numbers with a whole inverse and are
 applied exactly, so rounding can cost shortness but never correctness.
+
+The floating-point LLL stays for a plain install. python-flint has wheels for only some platforms,
+so it cannot be required, and SymPy's exact LLL made whole solves 6 to 24 times as slow.
 """
 
 from typing import Any

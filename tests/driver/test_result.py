@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +56,6 @@ def test_watching_changes_nothing(method, capsys):
     output = capsys.readouterr()
     assert output.out == ""
     assert "100%" in output.err
-
-
-def test_the_bar_needs_no_tqdm(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "tqdm.auto", None)
-    absiter.solve(W(), b, progress=True)
-    assert "100%|####" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("method", ["auto", *METHODS])

@@ -19,6 +19,28 @@ def test_a_small_solve_imports_nothing_heavy(run_python):
     assert run_python(program) == "set()"
 
 
+def test_importing_loads_no_part_and_lists_every_name(run_python):
+    program = """
+        import sys, absiter
+        assert set(dir(absiter)) == {*absiter.__all__, "__version__"}
+        assert not hasattr(absiter, "slove")
+        print([name for name in sys.modules if name.startswith(("absiter.", "numpy", "scipy"))])
+    """
+    assert run_python(program, os.environ | {"EAGER_IMPORT": "0"}) == "[]"
+
+
+def test_mpi_is_imported_only_by_name(run_python):
+    program = """
+        import sys, types
+        from absiter import *
+        import absiter
+        print("absiter.mpi" in sys.modules)
+        sys.modules["absiter.mpi"] = stand_in = types.ModuleType("mpi")
+        print(absiter.mpi is stand_in)
+    """
+    assert run_python(program, os.environ | {"EAGER_IMPORT": "1"}).split() == ["False", "True"]
+
+
 def test_a_large_solve_needs_no_writable_cache(run_python, tmp_path):
     package = tmp_path / "absiter"
     original = Path(absiter.__file__).parent
