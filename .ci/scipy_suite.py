@@ -15,20 +15,7 @@ from scipy._lib import _array_api
 
 import absiter.linalg
 
-SOLVERS = [
-    "bicg",
-    "bicgstab",
-    "cg",
-    "cgs",
-    "gcrotmk",
-    "gmres",
-    "lgmres",
-    "lsmr",
-    "lsqr",
-    "minres",
-    "qmr",
-    "tfqmr",
-]
+SOLVERS = [name for name in scipy.sparse.linalg._isolve.__all__ if name in absiter.__all__]
 
 
 def requires_a_failure(item: pytest.Item) -> bool:

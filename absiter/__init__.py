@@ -73,6 +73,8 @@ __all__ = [
     "tfqmr",
 ]
 
+_SUBSTITUTES = "bicg bicgstab cg cgs gcrotmk gmres lgmres lsmr lsqr minres qmr tfqmr"
+
 if not TYPE_CHECKING:  # which would take any misspelt name for valid
     # Each name is imported on first use, so a program pays only for the parts that it calls.
     _load, _, _ = lazy_loader.attach(
@@ -87,20 +89,7 @@ if not TYPE_CHECKING:  # which would take any misspelt name for valid
             "_methods.parameters": ["Direction"],
             "_result": ["Attempt", "IterationState", "Result", "Status"],
             "_row_source": ["RowSource"],
-            "linalg": [
-                "bicg",
-                "bicgstab",
-                "cg",
-                "cgs",
-                "gcrotmk",
-                "gmres",
-                "lgmres",
-                "lsmr",
-                "lsqr",
-                "minres",
-                "qmr",
-                "tfqmr",
-            ],
+            "linalg": _SUBSTITUTES.split(),
         },
     )
 
