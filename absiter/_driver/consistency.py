@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._methods.base import Breakdown, NonFinite
+from .._methods.base import Breakdown, Context, NonFinite
 from .._methods.krylov.lsqr import LSQR
 from .._operators import Operator, System
 from .._operators.equation import Equation
@@ -76,7 +76,7 @@ def _project(
         step.fill(0)
         steps -= 1
         try:
-            for share in method.steps(step, spare, equation):
+            for share in method.steps(step, spare, Context(equation)):
                 steps -= 1
                 if steps <= 0 or share * norm <= floor or method.optimality <= goal / 4:
                     break

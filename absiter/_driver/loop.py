@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._methods.base import Breakdown, Method, NonFinite
+from .._methods.base import Breakdown, Context, Method, NonFinite, Traits
 from .._operators import System
 from .._operators.equation import Equation
 from .._result import Attempt, Result, Status
 from .._types import Vector
-from .convergence import SETBACKS, ConvergenceTest, tolerance
+from .convergence import UNSTABLE, ConvergenceTest, tolerance
 from .iterate import Iterate
 from .messages import Facts, describe
 from .stopping import Stopping
@@ -89,10 +89,7 @@ class Driver:
         `least_squares` says that M makes the method tend to a least-squares solution. Compiled
         loops gain nothing for a caller that always observes every step.
         """
-        if not compiled_loops:
-            method.bursts = False
-        if least_squares and not method.least_squares:
-            method.least_squares, method.span = True, 1
+        traits = method.traits.as_least_squares() if least_squares else method.traits
         self.method, iterate, stopping = method, self.iterate, self.stopping
         first, products = self.iterations, sum(attempt.matvecs for attempt in self.attempts)
         last = first + method.default_iterations() if stopping.maxiter is None else stopping.maxiter
@@ -100,29 +97,28 @@ class Driver:
         if self.attempts:
             iterate.resume(self._again, self._x0)
             self._again = False
-        test = ConvergenceTest(method, iterate, self.equation, stopping)
+        test = ConvergenceTest(method, traits, iterate, self.equation, stopping)
 
         def at_limit() -> bool:
-            return method.iterates and (self.iterations >= last or self.runs == stopping.maxruns)
+            return traits.iterates and (self.iterations >= last or self.runs == stopping.maxruns)
 
         status = Status.ITERATION_LIMIT if at_limit() else None
         if iterate.norm <= self.target:
             status = Status.CONVERGED
         while status is None:
-            self._near_null = method.near_null = False
+            self._near_null = False
             if not (ending := self._notify(self.before_run)):
-                ending = self._run(test, last)
+                ending = self._run(test, traits, last, compiled_loops)
                 method.finish(iterate.x)
-            if ending in SETBACKS or self._near_null:
+            if ending in UNSTABLE or self._near_null:
                 iterate.review_mark()
             iterate.check()
             if self.iterations:
                 self.history[-1] = iterate.norm
             ending = self._notify(self.after_run) or ending
-            test.iterations = self.iterations - first
-            status = test.verdict(ending, at_limit(), self._given_up)
+            status = test.status(ending, self.iterations - first, at_limit(), self._given_up)
         if not status.success:
-            status = self._settle(status, test)
+            status = self._after_failure(status, test, self.iterations - first)
         self.history[-1], self._exhausted = iterate.norm, test.precision_exhausted
 
         self._estimate_error(first)
@@ -139,7 +135,7 @@ class Driver:
             self._given_up,
             iterate.underflows,
         )
-        message = describe(method, facts, test)
+        message = describe(method, facts, test.diagnosis)
         self.attempts.append(
             Attempt(
                 method.name,
@@ -162,25 +158,24 @@ class Driver:
             if error < math.inf and (length := backend.norm(self.iterate.x)):
                 self.error_estimate = max(error / length, backend.eps)
 
-    def _run(self, test: ConvergenceTest, last: int) -> Status | None:
+    def _run(
+        self, test: ConvergenceTest, traits: Traits, last: int, compiled_loops: bool
+    ) -> Status | None:
         """Take steps until the true residual is wanted, and return what the run suggests."""
-        method, iterate, history, observers = (
-            self.method,
-            self.iterate,
-            self.history,
-            self.after_step,
-        )
+        method, iterate, history = self.method, self.iterate, self.history
+        observers = self.after_step
         if self.stopping.deadline < math.inf:
-            observers = [*observers, self._watch_clock]
+            observers = [*observers, self._check_deadline]
         floor, optimal, ceiling = test.triggers()
-        method.floor, method.ceiling, taken = floor, ceiling, len(history)
-        method.allowance = 1 if observers else last - self.iterations
-        span, mark, due = method.span, iterate.norm, len(history) + method.span
-        milestone = iterate.norm / 30 if method.varies else 0.0
+        batch = 1 if observers else last - self.iterations
+        context = Context(self.equation, floor, ceiling, batch, compiled_loops)
+        taken, stall_steps = len(history), traits.stall_steps
+        earlier, due = iterate.norm, taken + stall_steps
+        milestone = iterate.norm / 30 if traits.randomized else 0.0
         self.runs += 1
         self._running = True
         try:
-            for norm in method.steps(iterate.x, iterate.r, self.equation):
+            for norm in method.steps(iterate.x, iterate.r, context):
                 history.append(norm)
                 if not norm < ceiling:
                     return Status.DIVERGED if math.isfinite(norm) else Status.NON_FINITE
@@ -195,11 +190,11 @@ class Driver:
                     milestone = norm / 30
                 if method.near_null:
                     iterate.mark()
-                    self._near_null, method.near_null = True, False
-                if span and len(history) == due:
-                    if norm >= (1 - max(test.slack, method.least_gain)) * mark:
+                    self._near_null = True
+                if stall_steps and len(history) == due:
+                    if norm >= (1 - max(test.slack, traits.least_gain)) * earlier:
                         return None
-                    mark, due = norm, due + span
+                    earlier, due = norm, due + stall_steps
             return None if len(history) > taken else Status.CONVERGED  # it found nothing to do
         except Breakdown as breakdown:
             self._cause = str(breakdown)
@@ -220,7 +215,7 @@ class Driver:
             return reason.status
         return None
 
-    def _watch_clock(self, driver: "Driver") -> None:
+    def _check_deadline(self, driver: "Driver") -> None:
         if self.time_left() <= 0:
             raise GiveUp(Status.TIME_LIMIT)
 
@@ -248,40 +243,44 @@ class Driver:
         failed = Attempt(method, None, preconditioner, Status.BREAKDOWN, message, 0, 0, math.nan)
         self.attempts.append(failed)
 
-    def _settle(self, status: Status, test: ConvergenceTest) -> Status:
+    def _after_failure(self, status: Status, test: ConvergenceTest, iterations: int) -> Status:
         """After a failure, leave a finite x that is no worse than x0, in residual or in error."""
         iterate = self.iterate
         if status is Status.INCONSISTENT and iterate.norm <= iterate.initial_norm:
             return status
-        if not (
-            self._keeps_last(test) if status in _CUT_OFF else iterate.norm <= iterate.best_norm
-        ):
+        if status in _CUT_OFF:
+            keeps_last = self._keeps_last(iterations)
+        else:
+            keeps_last = iterate.norm <= iterate.best_norm
+        if not keeps_last:
             iterate.retreat()
         if iterate.norm <= self.target:
             return Status.CONVERGED
-        if not self._given_up and self._had_its_chance(status, test) and test.inconsistent():
+        if self._given_up or not self._needs_diagnosis(status, iterations):
+            return status
+        if test.diagnosis.inconsistent(iterations, self.target, test.precision_exhausted):
             return Status.CONVERGED if iterate.norm <= self.target else Status.INCONSISTENT
         return status
 
-    def _keeps_last(self, test: ConvergenceTest) -> bool:
+    def _keeps_last(self, iterations: int) -> bool:
         """Tell whether the iterate at which a solve was cut off is progress."""
         iterate, method = self.iterate, self.method
-        if method.minimises == "residual" and iterate.norm > 2 * iterate.best_norm:
+        if method.traits.minimises == "residual" and iterate.norm > 2 * iterate.best_norm:
             return method.M is not None and iterate.norm <= iterate.initial_norm
         if iterate.norm <= iterate.initial_norm:
             return True
         growth = iterate.norm / iterate.initial_norm
-        if not growth < 1 / method.backend.eps or not method.has_descended(growth, test.iterations):
+        if not growth < 1 / method.backend.eps or not method.has_descended(growth, iterations):
             return False
-        return method.minimises != "energy" or iterate.has_less_energy()
+        return method.traits.minimises != "energy" or iterate.has_less_energy()
 
-    def _had_its_chance(self, status: Status, test: ConvergenceTest) -> bool:
+    def _needs_diagnosis(self, status: Status, iterations: int) -> bool:
         """Tell a failure, which is worth explaining, from a solve that the caller cut short."""
         if status is not Status.ITERATION_LIMIT:
-            return status in (Status.STAGNATED, *SETBACKS)
+            return status in (Status.STAGNATED, *UNSTABLE)
         if self.stopping.maxiter is None:
             return True
-        return not self.method.sweeps and test.iterations >= 5 * max(self.system.shape)
+        return not self.method.traits.sweeps and iterations >= 5 * max(self.system.shape)
 
     def result(self, count: int | None = None) -> Result:
         """Report the last attempt. `count` is the failure's info, if not the iterations."""

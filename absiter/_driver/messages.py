@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .._methods.base import Method
 from .._result import Status
-from .convergence import ConvergenceTest
+from .diagnosis import Diagnosis
 
 _FEW_ITERATIONS = 50  # a limit below this is a deliberate truncation, which needs no diagnosis
 
@@ -24,10 +24,10 @@ class Facts:
     underflows: bool
 
 
-def describe(method: Method, facts: Facts, test: ConvergenceTest) -> str:
+def describe(method: Method, facts: Facts, diagnosis: Diagnosis) -> str:
     """Return the message of an attempt. Finding the cause of a failure may take a few products."""
     steps = f"{facts.iterations} iteration{'' if facts.iterations == 1 else 's'}"
-    steps = steps if method.iterates else f"a dense direct solve by {method.name}"
+    steps = steps if method.traits.iterates else f"a dense direct solve by {method.name}"
     if facts.status is Status.CONVERGED:
         return f"Converged in {steps}: the true relative residual is {facts.residual:.2e}."
     if facts.status is Status.LEAST_SQUARES:
@@ -36,10 +36,10 @@ def describe(method: Method, facts: Facts, test: ConvergenceTest) -> str:
             f"{facts.residual:.2e}, and ‖Aᴴr‖/(‖A‖‖r‖) is {facts.optimality:.1e}."
         )
     where = f"after {steps}, at a relative residual of {facts.residual:.2e}"
-    return _failure(method, facts, test, f"{where} ({facts.target:.2e} was asked for)")
+    return _failure(method, facts, diagnosis, f"{where} ({facts.target:.2e} was asked for)")
 
 
-def _failure(method: Method, facts: Facts, test: ConvergenceTest, where: str) -> str:
+def _failure(method: Method, facts: Facts, diagnosis: Diagnosis, where: str) -> str:
     if facts.underflows and facts.status not in (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT):
         return (
             f"The solution underflows {method.backend.dtype}, which stopped the solve {where}. "
@@ -74,28 +74,28 @@ def _failure(method: Method, facts: Facts, test: ConvergenceTest, where: str) ->
             )
         case Status.ITERATION_LIMIT:
             truncated = facts.iterations < min(_FEW_ITERATIONS, method.system.shape[1])
-            advice = None if truncated else _cause(method, test)
+            advice = None if truncated else _cause(method, diagnosis)
             advice = advice or f"Raise maxiter. {method.remedy}"
             return f"The iteration limit was reached {where}. {advice}"
         case Status.BREAKDOWN:
             what = f"{method.name} broke down ({facts.cause})"
         case _:
             what = f"{method.name} {facts.status.value}"
-    return f"{what} {where}. {_cause(method, test) or method.remedy}"
+    return f"{what} {where}. {_cause(method, diagnosis) or method.remedy}"
 
 
-def _cause(method: Method, test: ConvergenceTest) -> str | None:
+def _cause(method: Method, diagnosis: Diagnosis) -> str | None:
     """Name what is wrong with A or M, if anything is."""
     if cause := method.diagnose():
         return cause
-    if not method.iterates:
+    if not method.traits.iterates:
         return None
-    if rounding := test.operator_rounding():
+    if rounding := diagnosis.operator_rounding():
         return (
             f"The products with A are accurate to about {rounding:.0e} only, as in a lower "
             f"precision than {method.backend.dtype}. Raise rtol, or compute them more precisely."
         )
-    if test.nearly_singular():
+    if diagnosis.nearly_singular():
         return (
             "A is singular or very ill-conditioned. If it is singular, the equations may be "
             "inconsistent; method='auto' and lsmr find a least-squares solution."

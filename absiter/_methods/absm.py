@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any
 
 from .._inputs.arguments import choice
 from .._operators import System
 from .._operators.equation import Equation
 from .._types import Vector
-from .base import Breakdown, Method, quotient
+from .base import Breakdown, Context, Method, Traits, quotient
 from .krylov.orthomin import least_gain_without_residual
 from .parameters import Direction, Parameters
 from .window import KEEP_RULES, thin, window_size
@@ -19,35 +19,45 @@ class ABSm(Method):
     """The Bodon-ABS vector algorithm with a window of m directions, the current one included."""
 
     name = "absm"
-    abreast = False  # the user's callables expect the caller's thread
     remedy = "Try a larger m or a preconditioner, or another scaling or direction."
 
     def __init__(
-        self, system: System, *, m: int, scaling: Any, direction: Any, keep: Any = "last"
+        self,
+        system: System,
+        alias: str = "",
+        *,
+        m: int,
+        scaling: Any,
+        direction: Any,
+        keep: Any = "last",
     ) -> None:
-        self.parameters = Parameters(system, scaling, direction)
-        self.square, self.least_squares = self.parameters.square, self.parameters.least_squares
+        """Under the `alias` of a named method that has sweeps, an iteration is a whole sweep."""
+        self.parameters = parameters = Parameters(system, scaling, direction)
+        self._traits = Traits(
+            square=parameters.square,
+            least_squares=parameters.least_squares,
+            sweeps=parameters.period > 0,
+            shares_products=False,  # the user's callables expect the caller's thread
+            minimises=parameters.minimises,
+        )
         super().__init__(system)
         self.m: int = window_size(m, self.parameters.period or min(system.shape))
         system.require_vectors(3 * self.m, max(self.A.shape))
         self.keep = keep if callable(keep) else KEEP_RULES[choice("keep", keep, KEEP_RULES)]
-        self.span = 5 * self.parameters.period or (20 + 2 * self.m if self.least_squares else 0)
-        if direction == "image" and keep != "restart":
-            self.least_gain = least_gain_without_residual(system)
-        self._stride = 1
-        self.minimises, self.sweeps = self.parameters.minimises, self.parameters.period > 0
-
-    def named(self, name: str) -> Self:
-        """Stand in for a named method, for which an iteration is a whole sweep if it has sweeps."""
-        self.name, self._stride = name, max(self.parameters.period, 1)
-        self.span //= self._stride
-        return self
+        self.name, self._stride = (alias, max(parameters.period, 1)) if alias else (self.name, 1)
+        stall_steps = 5 * parameters.period or (20 + 2 * self.m if parameters.least_squares else 0)
+        ignores_r = direction == "image" and keep != "restart"
+        self._traits = self._traits._replace(
+            stall_steps=stall_steps // self._stride,
+            least_gain=least_gain_without_residual(system) if ignores_r else 0.0,
+        )
 
     def default_iterations(self) -> int:
         return super().default_iterations() * max(self.parameters.period, 1) // self._stride
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
-        return itertools.islice(self._steps(x, r, equation), self._stride - 1, None, self._stride)
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        steps = self._steps(x, r, context.equation)
+        return itertools.islice(steps, self._stride - 1, None, self._stride)
 
     def _steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
         A, choose = self.A, self.parameters

@@ -4,7 +4,7 @@ import cmath
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from .._backend.caching import cached_property
 from .._operators import Operator, System
@@ -32,58 +32,82 @@ def quotient(numerator: Scalar, denominator: Scalar, name: str) -> Scalar:
     return value
 
 
+class Context(NamedTuple):
+    """What a method is told about one run. The defaults suit a caller that looks at every step."""
+
+    equation: Equation
+    # The norms at which the run will be ended, for methods that can stop within a step or a batch.
+    floor: float = 0.0
+    ceiling: float = math.inf
+    batch: int = 1  # the steps that may be taken before any is yielded
+    compiled_loops: bool = True  # whether a batch may be taken in one compiled loop
+
+
+class Traits(NamedTuple):
+    """What the layers above may assume of a method. They are fixed once it is constructed."""
+
+    square: bool = True  # needs as many equations as unknowns
+    least_squares: bool = False  # tends to a least-squares solution where there is no other
+    modified: bool = False  # solves a damped or bounded least-squares problem, for any shape
+    bounded: bool = False  # keeps x within bounds
+    iterates: bool = True  # its work counts towards maxiter
+    sweeps: bool = False  # an iteration is a sweep
+    shares_products: bool = True  # several right-hand sides can share their products with A
+    randomized: bool = False  # another run from the same x takes other steps
+    # What never grows from step to step: the "error", the "energy" of the error, or the "residual".
+    minimises: str | None = None
+    guesses_norm: bool = False  # yields ‖r‖ only in proportion to some other norm
+    atol: float = 0.0  # a tolerance of its own, in the user's units
+    # A run ends when `stall_steps` iterations have not taken the share `least_gain` off ‖r‖.
+    stall_steps: int = 0  # never
+    least_gain: float = 0.0
+
+    def as_least_squares(self) -> "Traits":
+        """Return the traits under an M that leads the method to a least-squares solution.
+
+        It has no estimate of Aᴴr, so the driver should look as soon as r levels off.
+        """
+        return self if self.least_squares else self._replace(least_squares=True, stall_steps=1)
+
+
 class Method(ABC):
-    """A recurrence with its workspace. The keyword parameters of ``__init__`` are its options.
+    """A recurrence with its workspace. Its options are the keyword-only parameters of ``__init__``.
 
     A *run* is one pass through `steps`. When it ends, by itself or because the driver has seen
     enough, the driver calls `finish`, recomputes r, and either stops or starts another run.
+
+    Only a method assigns its attributes. It is told what it needs by its constructor and by the
+    `Context` of each run.
     """
 
     name: str
-    remedy: ClassVar[str] = "Try a preconditioner M, or method='auto'."
-    square: bool = True  # needs as many equations as unknowns
-    least_squares: bool = False  # tends to a least-squares solution where there is no other
-    iterates: bool = True  # its work counts towards maxiter
-    abreast: bool = True  # several of it can share their products with A
-    varies: bool = False  # another run from the same x takes another course
-    modified: bool = False  # it solves a damped or bounded least-squares problem, for any shape
-    estimates_error: bool = False  # it has an `error_norm`
-    bounded: bool = False
-    # What never grows from step to step: the "error", the "energy" of the error, or the "residual".
-    minimises: str | None = None
-    guesses_norm: bool = False  # it yields ‖r‖ only in proportion to some other norm
-    sweeps: bool = False  # an iteration is a sweep
-    atol: float = 0.0  # a tolerance of its own, in the user's units
     m: int | None = None
+    remedy: ClassVar[str] = "Try a preconditioner M, or method='auto'."
+    estimates_error: ClassVar[bool] = False  # it has an `error_norm`
+    _traits = Traits()  # of the class, or as its constructor replaces them
 
-    # A run ends when `span` iterations have not taken the share `least_gain` off the residual.
-    span: int = 0  # never
-    least_gain: float = 0.0
-    # The norm at which the driver will end this run, for methods that can stop within a step.
-    floor: float = 0.0
-    ceiling: float = math.inf
-    # The steps that may be taken before any is yielded: 1 if each iterate is being watched.
-    allowance: int = 1
-    # Whether it may run as a compiled loop, which gains nothing if every step is always watched.
-    bursts: bool = True
-    # The method's own value of ‖Aᴴr‖ / (‖A‖‖r‖), if it has one.
-    optimality: float = math.inf
-    # Set by a method whose r is all but a null vector of A, from where x may be lost in rounding.
-    near_null: bool = False
+    # What a method may report of the step that it has just yielded:
+    optimality: float = math.inf  # its own value of ‖Aᴴr‖ / (‖A‖‖r‖)
+    near_null: bool = False  # r is all but a null vector of A, so x may yet be lost in rounding
 
     def __init__(self, system: System) -> None:
         self.system, self.backend = system, system.backend
         self.A, self.M = system.A, system.M
-        if self.square and system.shape[0] != system.shape[1]:
+        if self._traits.square and system.shape[0] != system.shape[1]:
             raise ValueError(
                 f"{self.name} needs a square A, but its shape is {system.shape}; "
                 "lsqr, lsmr, craig, kaczmarz, de_la_garza and method='auto' take any shape"
             )
 
+    @property
+    def traits(self) -> Traits:
+        """What the layers above may assume of this method."""
+        return self._traits
+
     @cached_property
     def _small(self) -> Any:
         """A as the compiled loops take it, or None."""
-        return small_matrix(self.system) if self.bursts else None
+        return small_matrix(self.system)
 
     @cached_property
     def stored_copy(self) -> Operator | None:
@@ -91,7 +115,7 @@ class Method(ABC):
         return None
 
     @abstractmethod
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         """Improve x in place, given r = b − Ax, and yield ‖r‖ after each iteration.
 
         r may be overwritten with anything.
@@ -122,9 +146,10 @@ class Method(ABC):
 
     def has_descended(self, growth: float, iterations: int) -> bool:
         """Tell whether the error can have fallen while the residual grew by this factor."""
-        if self.minimises == "energy":  # the factor is at most the root of A's condition number
+        minimises = self._traits.minimises
+        if minimises == "energy":  # the factor is at most the root of A's condition number
             return growth < self.backend.eps**-0.5 and is_hermitian(self.A)
-        return self.minimises == "error"
+        return minimises == "error"
 
     def diagnose(self) -> str | None:
         """After a failure, name a property of A or M that the method needs and they lack."""

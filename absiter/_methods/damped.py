@@ -9,15 +9,13 @@ from .._operators import System
 from .._operators.bordered import bordered
 from .._operators.equation import Equation
 from .._types import Vector
-from .base import Method
+from .base import Context, Method, Traits
 
 
 class Damped(Method):
     """Runs a method on [A; damp·I], or for Kaczmarz on the consistent system [A, damp·I]."""
 
-    square = False
-    least_squares = modified = True
-    abreast = False
+    _traits = Traits(square=False, least_squares=True, modified=True, shares_products=False)
 
     def __init__(
         self, system: System, damp: float, wide: bool, build: Callable[[System], Method]
@@ -28,15 +26,20 @@ class Damped(Method):
         larger = bordered(system.A, damp, wide)
         self._damp, self._wide = damp * system.A.gain, wide
         self._inner = inner = build(System(larger, system.M, system.backend))
-        self.name, self.m, self.span, self.atol = inner.name, inner.m, inner.span, inner.atol
-        self.bounded, self.minimises = inner.bounded, inner.minimises
+        self.name, self.m, traits = inner.name, inner.m, inner.traits
+        self._traits = self._traits._replace(
+            bounded=traits.bounded,
+            minimises=traits.minimises,
+            atol=traits.atol,
+            stall_steps=traits.stall_steps,
+        )
         self._equation: Equation | None = None
 
     def feasible(self, x0: Vector | None) -> Vector | None:
         return self._inner.feasible(x0)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
-        inner, backend, n = self._inner, self.backend, len(x)
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        inner, backend, n, equation = self._inner, self.backend, len(x), context.equation
         if equation is not self._equation:
             self._equation, self._origin = equation, equation.origin(x)
             self._unknowns = np.concatenate([self._origin, np.zeros_like(r)]) if self._wide else x
@@ -48,7 +51,7 @@ class Damped(Method):
             self._larger = equation.with_side(side)
         unknowns, residual = self._unknowns, inner.system.image()
         inner.A.residual(self._larger.b, unknowns, residual)
-        for norm in inner.steps(unknowns, residual, self._larger):
+        for norm in inner.steps(unknowns, residual, Context(self._larger)):
             self.optimality = inner.optimality
             if self._wide:
                 x[:] = unknowns[:n]

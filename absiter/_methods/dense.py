@@ -12,7 +12,7 @@ from .._types import Vector
 from ..direct._factorization import Factorization
 from ..direct._factors import default_threshold
 from ..direct._threshold import Threshold
-from .base import Method, NonFinite
+from .base import Context, Method, NonFinite, Traits
 
 
 class DenseMethod(Method):
@@ -23,12 +23,11 @@ class DenseMethod(Method):
     """
 
     remedy = "A is too ill-conditioned for this tolerance; raise rtol."
-    square = False
-    iterates = False
+    _traits = Traits(square=False, iterates=False)
 
     def __init__(self, system: System) -> None:
         matrix, backend = dense_form(system.A), Backend(system.backend.dtype)
-        # The judge takes Aᴴ from here, so the user's operator does not need one.
+        # The convergence test takes Aᴴ from here, so the user's operator does not need one.
         operator = MatrixOperator("A", matrix, backend)
         operator.calibrate(1.0, 1.0)
         super().__init__(System(operator, None, backend))
@@ -43,12 +42,13 @@ class DenseMethod(Method):
             self._factors = Factorization(matrix, name, threshold)
             if self._factors.rank == len(matrix):
                 break
-        self.least_squares = self._factors is not None and self._factors.rank < len(matrix)
+        deficient = self._factors is not None and self._factors.rank < len(matrix)
+        self._traits = self._traits._replace(least_squares=deficient)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         if self._factors is None:
             raise NonFinite
-        if equation is not self._equation:
+        if (equation := context.equation) is not self._equation:
             self._equation, x[:], r[:] = equation, 0, equation.b
         try:
             x += self._factors.solve(r)

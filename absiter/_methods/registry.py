@@ -88,5 +88,5 @@ def build_method(name: str, system: System, options: Mapping[str, Any]) -> Metho
         check_keywords(f"{name} with a callable keep", options, ["m", "keep"])
         direction, scaling = _PARAMETERS[name]
         options = {"m": options_of(name)["m"], **options}
-        return ABSm(system, scaling=scaling, direction=direction, **options).named(name)
+        return ABSm(system, name, scaling=scaling, direction=direction, **options)
     return METHODS[name](system, **options)

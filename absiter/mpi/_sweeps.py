@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._inputs.arguments import choice
-from .._methods.base import Method
+from .._methods.base import Context, Method, Traits
 from .._methods.row_column import GaussSeidel, Kaczmarz
 from .._methods.row_column.actions import Action
 from .._methods.row_column.engine import Layout, SweepEngine
@@ -21,7 +21,7 @@ from ._operators import SharedOperator
 
 class _LocalSweep(Method):
     action: ClassVar[Action]
-    span = 5
+    _traits = Traits(stall_steps=5)
 
     def __init__(
         self,
@@ -58,8 +58,8 @@ class _LocalSweep(Method):
     def _apply(self, correction: Vector, x: Vector) -> None:
         self.backend.axpy(1.0, correction, x)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
-        if equation is not self._equation:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        if (equation := context.equation) is not self._equation:
             self._equation, self._sweeps = equation, 0
 
         def sweep() -> None:

@@ -47,12 +47,14 @@ def test_the_repr_is_one_screen():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_watching_changes_nothing(method, capsys):
+def test_observing_changes_nothing(method, capsys):
     M = np.diag(np.linspace(1, 2, 50))
     plain = absiter.solve(W(), b, method=method, M=M)
-    watched = absiter.solve(W(), b, method=method, M=M, callback=lambda x: x.fill(9), progress=True)
-    np.testing.assert_array_equal(watched.x, plain.x)
-    assert watched.matvecs == plain.matvecs
+    observed = absiter.solve(
+        W(), b, method=method, M=M, callback=lambda x: x.fill(9), progress=True
+    )
+    np.testing.assert_array_equal(observed.x, plain.x)
+    assert observed.matvecs == plain.matvecs
     output = capsys.readouterr()
     assert output.out == ""
     assert "100%" in output.err
@@ -62,12 +64,12 @@ def test_watching_changes_nothing(method, capsys):
 def test_stop_iteration(method):
     states = []
 
-    def watch(*, intermediate_result):
+    def observe(*, intermediate_result):
         states.append(intermediate_result)
         if intermediate_result.iteration == 3:
             raise StopIteration
 
-    result = absiter.solve(W(), 1e150 * b, method=method, M="none", callback=watch)
+    result = absiter.solve(W(), 1e150 * b, method=method, M="none", callback=observe)
     assert (result.status, result.info, result.iterations) == (Status.STOPPED_BY_CALLBACK, 3, 3)
     np.testing.assert_array_equal(result.x, states[-1].x)
     assert states[-1].residual_norm == pytest.approx(result.residual_norm)

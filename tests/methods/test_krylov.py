@@ -127,8 +127,8 @@ def test_the_compiled_loops_follow_the_recurrences(method, dtype, form, monkeypa
         A = A[order][:, order]
     b, seen = normal(1, 1681, dtype), []
     fast = absiter.solve(A, b, method=method)
-    watched = absiter.solve(A, b, method=method, callback=seen.append)
-    np.testing.assert_array_equal(watched.x, fast.x)
+    observed = absiter.solve(A, b, method=method, callback=seen.append)
+    np.testing.assert_array_equal(observed.x, fast.x)
     cut = absiter.solve(A, b, method=method, maxiter=47)
     np.testing.assert_array_equal(cut.x, seen[46])
     monkeypatch.setattr("absiter._backend.jit_policy._LOOP_SIZES", ())

@@ -20,12 +20,12 @@ def double_steps(monkeypatch):
     """Treat every basis as large, and list the sizes at which a double step begins."""
     sizes, extend = [], DoubleStepArnoldi.extend_twice
 
-    def watched(self, *args):
+    def observed(self, *args):
         sizes.append(self.size)
         return extend(self, *args)
 
     monkeypatch.setattr("absiter._methods.krylov.gmres._LARGE_FROM", 0)
-    monkeypatch.setattr(DoubleStepArnoldi, "extend_twice", watched)
+    monkeypatch.setattr(DoubleStepArnoldi, "extend_twice", observed)
     return sizes
 
 

@@ -7,7 +7,7 @@ from ..._operators import System
 from ..._operators.equation import Equation
 from ..._types import Scalar, Vector
 from ..adjoint import PreconditionerAdjoint
-from ..base import quotient
+from ..base import Context, quotient
 from .shadowed import Shadowed, shadow_ratio
 from .smoothing import Smoother
 
@@ -43,8 +43,8 @@ class BiCG(Shadowed):
             yield alpha, p, q
             backend.axpy(-alpha.conjugate(), self.A.adjoint(v, q), shadow)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
-        for alpha, p, Ap in self._directions(r, equation):
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        for alpha, p, Ap in self._directions(r, context.equation):
             yield math.sqrt(self.backend.advance(alpha, p, Ap, x, r))
 
 
@@ -72,11 +72,11 @@ class QMR(BiCG):
             return math.sqrt(square)
         return self.backend.norm(self._left.M.apply(self._rough, self._left_room))
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         backend, rough = self.backend, self._rough
         rough[:] = r
         smoother = Smoother(backend, self._lead, self._weighted_norm(backend.dot(r, r).real))
-        for alpha, p, Ap in self._directions(rough, equation):
+        for alpha, p, Ap in self._directions(rough, context.equation):
             norm = self._weighted_norm(backend.axpby_square(-alpha, Ap, 1.0, rough))
             smoother.follow(alpha, p, norm, x)
             yield smoother.residual(rough, r)

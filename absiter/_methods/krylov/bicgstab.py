@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 
 from ..._operators import System
-from ..._operators.equation import Equation
 from ..._types import Vector
-from ..base import quotient
+from ..base import Context, quotient
 from .shadowed import Shadowed, shadow_ratio
 
 
@@ -19,16 +18,16 @@ class BiCGSTAB(Shadowed):
         super().__init__(system, 4)
         self.halved = False  # the last iteration ended after its first step
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         A, backend, precondition = self.A, self.backend, self.system.precondition
         shadow, p, q, t = self._work
-        self._draw_shadow(r, equation, shadow)
-        p[:], rho = r, backend.dot(shadow, r)
+        self._draw_shadow(r, context.equation, shadow)
+        p[:], rho, floor = r, backend.dot(shadow, r), context.floor
         while True:
             z = precondition(p, self._room)
             alpha = quotient(rho, A.apply_dot(z, q, shadow), "r̃ᴴAp")
             norm = math.sqrt(backend.advance(alpha, z, q, x, r))
-            self.halved = norm <= self.floor
+            self.halved = norm <= floor
             if self.halved:
                 yield norm
 

@@ -11,7 +11,7 @@ from ..._operators import System
 from ..._operators.equation import Equation
 from ..._operators.probes import is_hermitian, typical_norm
 from ..._types import Scalar, Vector
-from ..base import Method, quotient
+from ..base import Context, Method, Traits, quotient
 from ..small import LONGEST_BURST
 from ..window import Ring, window_size
 from .quadrature import gauss_error
@@ -33,8 +33,8 @@ class CG(Method):
     """The two-term recurrence at m = 2, and flexible CG with an explicit window otherwise."""
 
     name = "cg"
-    minimises = "energy"
     estimates_error = True
+    _traits = Traits(minimises="energy")
 
     def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
         super().__init__(system)
@@ -51,19 +51,19 @@ class CG(Method):
         self._curvature = 0.0  # pᴴAp of the last
         self._signs = _Signs()
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
-        if equation is not self._equation:
-            self._equation, self._decrements = equation, []
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        if context.equation is not self._equation:
+            self._equation, self._decrements = context.equation, []
             self._signs = _Signs()
-        return self._two_term_steps(x, r) if self._two_term else self._flexible_steps(x, r)
+        return self._two_term_steps(x, r, context) if self._two_term else self._flexible_steps(x, r)
 
-    def _two_term_steps(self, x: Vector, r: Vector) -> Iterator[float]:
+    def _two_term_steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         A, M, backend, p, q = self.A, self.M, self.backend, self._p, self._q
         z = self.system.precondition(r, q)  # q is free while z is needed
         rho = backend.dot(r, z)
         p[:] = z
-        if self._small is not None:
-            rho = yield from self._compiled_steps(x, r, rho.real)
+        if context.compiled_loops and self._small is not None:
+            rho = yield from self._compiled_steps(x, r, rho.real, context)
         while True:
             alpha = self._step_length(rho, A.apply_dot(p, q, p))
             previous = rho  # ρ = rᴴMr
@@ -77,11 +77,13 @@ class CG(Method):
                 rho = square if M is None else M.apply_dot(r, z, r)
             backend.axpby(1.0, z, quotient(rho, previous, "rᴴMr"), p)  # p = z + βp
 
-    def _compiled_steps(self, x: Vector, r: Vector, rho: float) -> Generator[float, None, float]:
-        """Take the same steps in bursts, until one needs more care. Return ρ."""
+    def _compiled_steps(
+        self, x: Vector, r: Vector, rho: float, context: Context
+    ) -> Generator[float, None, float]:
+        """Take the same steps in batches, until one needs more care. Return ρ."""
         from ..._backend.kernels import krylov_loops
 
-        A, left, limits = self.A, self.allowance, (self.floor, self.ceiling)
+        A, left, limits = self.A, context.batch, (context.floor, context.ceiling)
         while True:
             norms, decrements, curvatures = log = np.empty((3, min(max(left, 1), LONGEST_BURST)))
             taken, rho = krylov_loops.cg(*self._small, rho, limits, self._p, self._q, x, r, log)

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 
 from ..._operators import System
-from ..._operators.equation import Equation
 from ..._types import Scalar, Vector
-from ..base import Breakdown, quotient
+from ..base import Breakdown, Context, quotient
 from .shadowed import Shadowed, shadow_ratio
 from .smoothing import Smoother
 
@@ -21,9 +20,9 @@ class CGS(Shadowed):
     def __init__(self, system: System) -> None:
         super().__init__(system, 5)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         A, backend, precondition = self.A, self.backend, self.system.precondition
-        shadow, u, p, q, image = self._work
+        (shadow, u, p, q, image), equation = self._work, context.equation
         self._draw_shadow(r, equation, shadow)
         u[:] = p[:] = r
         rho = backend.dot(shadow, r)
@@ -61,10 +60,10 @@ class TFQMR(Shadowed):
     def __init__(self, system: System) -> None:
         super().__init__(system, 6)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         A, backend, precondition = self.A, self.backend, self.system.precondition
         shadow, rough, u, Au, Ap, lead = self._work  # `rough` is CGS's residual
-        self._draw_shadow(r, equation, shadow)
+        self._draw_shadow(r, context.equation, shadow)
         rough[:], u[:], Ap[:] = r, r, 0
         rho, smoother = backend.dot(shadow, r), Smoother(backend, lead, backend.norm(r))
 

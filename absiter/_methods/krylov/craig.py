@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 
 from ..._operators import System
-from ..._operators.equation import Equation
 from ..._types import Vector
 from ..adjoint import PreconditionerAdjoint
-from ..base import Breakdown, Method, quotient
+from ..base import Breakdown, Context, Method, Traits, quotient
 from ..window import Basis, Ring, window_size
 
 
@@ -16,8 +15,7 @@ class Craig(Method):
 
     name = "craig"
     remedy = "If the equations may be inconsistent, use lsmr; otherwise try a preconditioner."
-    square = False
-    minimises = "error"
+    _traits = Traits(square=False, minimises="error")
 
     def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
         super().__init__(system)
@@ -32,7 +30,7 @@ class Craig(Method):
         self._room = system.room()
         self._adjoint_of_M = PreconditionerAdjoint(system)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         return self._two_term_steps(x, r) if self._two_term else self._window_steps(x, r)
 
     def has_descended(self, growth: float, iterations: int) -> bool:

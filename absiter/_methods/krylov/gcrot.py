@@ -10,7 +10,7 @@ from ..._inputs.arguments import choice, count
 from ..._operators import System
 from ..._operators.equation import Equation
 from ..._types import Array, Vector
-from ..base import Method
+from ..base import Context, Method
 from ..window import KEEP_RULES, Basis, thin, window_size
 from .arnoldi import Arnoldi
 from .gmres import GMRES
@@ -66,7 +66,8 @@ class GCROT(Method):
         self._C.store(slot, c, norm)
         self._ages.append(slot)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        equation = context.equation
         if equation is self._equation and self.backend.norm(r) > 10 * self._expected:
             self.adopt([(u, None) for u, _ in self.kept])  # C is no longer AU
         arnoldi, size = self._arnoldi, len(self._ages)
@@ -74,7 +75,7 @@ class GCROT(Method):
         h, norm = self._C.orthogonalize(r, size)
         self.backend.combine(h, self._U[:size], x)
         self._expected = norm
-        if norm <= self.floor:
+        if norm <= context.floor:
             return
         arnoldi.start(r, norm)
         for j in range(self.m + max(self._k - size, 0)):

@@ -11,7 +11,7 @@ from ..._operators import System
 from ..._operators.equation import Equation
 from ..._operators.probes import is_linear
 from ..._types import Vector
-from ..base import Method, quotient
+from ..base import Context, Method, Traits, quotient
 from ..window import window_size
 from .double_step import DoubleStepArnoldi
 
@@ -49,21 +49,22 @@ class GMRES(Method):
     def _column(self, v: Vector, out: Vector) -> Vector:
         return self.A.apply(self.system.precondition(v, self._room), out)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         arnoldi, self._spare = self._arnoldi, r  # r is free once the basis has it
+        equation, floor = context.equation, context.floor
         start = self.backend.norm(r) if self._may_narrow else 0.0
         if self._may_narrow:
             self._choose_precision(equation, start)
         arnoldi.size = 0
         factor = self._begin(r)
-        if self._small is not None:
-            yield from self._compiled_steps(r)
+        if context.compiled_loops and self._small is not None:
+            yield from self._compiled_steps(r, context)
         if self._may_double:
             arnoldi.allow_double_steps()
         norm = previous = start
         while arnoldi.open:
             # At the last rate, one step would not be enough.
-            if arnoldi.can_double and norm * norm > 1.2 * self.floor * previous:
+            if arnoldi.can_double and norm * norm > 1.2 * floor * previous:
                 norms = arnoldi.extend_twice(self._column, r)
             else:
                 norms = iter([arnoldi.extend(self._column(arnoldi.newest, r))])
@@ -96,13 +97,13 @@ class GMRES(Method):
         sizes = abs(self._arnoldi.triangle).max(axis=0, initial=0)
         return not sizes.size or sizes.max() > _NARROW_SPREAD * np.quantile(sizes, 0.25)
 
-    def _compiled_steps(self, w: Vector) -> Iterator[float]:
+    def _compiled_steps(self, w: Vector, context: Context) -> Iterator[float]:
         A, arnoldi = self.A, self._arnoldi
         while arnoldi.open:
-            norms = arnoldi.extend_compiled(self._small, self.floor, w, self.allowance)
+            norms = arnoldi.extend_compiled(self._small, context.floor, w, context.batch)
             A.products += len(norms)
             yield from norms
-            if len(norms) < self.allowance:
+            if len(norms) < context.batch:
                 return
 
     def complete(self, x: Vector) -> None:
@@ -155,7 +156,7 @@ class LeftGMRES(GMRES):
     def __init__(self, system: System, *, m: int = 30) -> None:
         super().__init__(system, m=m)
         self._may_narrow &= system.M is None  # its estimate could not tell rounding from M's effect
-        self.guesses_norm = system.M is not None
+        self._traits = Traits(guesses_norm=system.M is not None)
 
     def _begin(self, r: Vector) -> float:
         z = self.system.precondition(r, self._room)

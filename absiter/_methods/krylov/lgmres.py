@@ -6,7 +6,7 @@ from ..._inputs.arguments import count
 from ..._operators import System
 from ..._operators.equation import Equation
 from ..._types import Vector
-from ..base import Method
+from ..base import Context, Method
 from ..window import KEEP_RULES, thin, window_size
 from .arnoldi import Arnoldi
 from .gmres import GMRES
@@ -21,13 +21,19 @@ class LGMRES(Method):
     remedy = GMRES.remedy
 
     def __init__(
-        self, system: System, *, m: int = 30, outer_k: int = 3, prepend_outer_v: bool = False
+        self,
+        system: System,
+        keeps_images: bool = True,
+        *,
+        m: int = 30,
+        outer_k: int = 3,
+        prepend_outer_v: bool = False,
     ) -> None:
         super().__init__(system)
         self.m: int = window_size(m, system.shape[1])
         self._outer_k, self._prepend = count("outer_k", outer_k), prepend_outer_v
         self._Z = system.window(self.m, len(system.room()))
-        self.keeps_images = True
+        self._keeps_images = keeps_images  # or each cycle recomputes them
         self.adopt([])
 
     def adopt(self, kept: list[Pair]) -> None:
@@ -37,7 +43,8 @@ class LGMRES(Method):
         self._arnoldi = Arnoldi(self.system, self.m + max(len(kept), self._outer_k), True)
         self._directions: list[Vector] = []
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        equation = context.equation
         if self._equation not in (None, equation):  # corrections for one b do not help another
             self.kept = []
         self._equation, norm = equation, self.backend.norm(r)
@@ -80,7 +87,7 @@ class LGMRES(Method):
         backend.axpy(1.0, step, x)
         if self._directions and 0 < (length := backend.norm(step)) < float("inf"):
             backend.scale(1 / length, step, step)
-            if self.keeps_images:
+            if self._keeps_images:
                 self._arnoldi.image(image := self.system.vector())
                 backend.scale(1 / length, image, image)
             self.kept.append((step, image))

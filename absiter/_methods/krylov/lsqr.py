@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..._operators import System
-from ..._operators.equation import Equation
 from ..._types import Vector
 from ..adjoint import PreconditionerAdjoint
-from ..base import Breakdown, Method, NonFinite
+from ..base import Breakdown, Context, Method, NonFinite, Traits
 from .smoothing import Smoother
 
 
@@ -19,10 +20,9 @@ class LSQR(Method):
 
     name = "lsqr"
     remedy = "Try a preconditioner M, such as the inverse column norms, or method='auto'."
-    square = False
-    least_squares = True
+    _traits = Traits(square=False, least_squares=True)
 
-    def __init__(self, system: System, damping: float = 0.0) -> None:
+    def __init__(self, system: System, damping: float = 0.0, variances: bool = False) -> None:
         super().__init__(system)
         self._damping = damping
         self._w, self._s = system.window(2)
@@ -32,7 +32,8 @@ class LSQR(Method):
         self._q, self._room = system.image(), system.room()
         self._adjoint_room = self._room if length == len(self._w) else system.image()
         self._adjoint_of_M = PreconditionerAdjoint(system)
-        self.variances: Vector | None = None  # if set, gathers the diagonal of (ĀᴴĀ)⁻¹
+        # If asked for, the steps gather the diagonal of (ĀᴴĀ)⁻¹ here.
+        self.variances = np.zeros(len(self._w)) if variances else None
         # Estimates of ‖Āᴴr̄‖, of ‖Ā‖ in the Frobenius norm, and of its condition number.
         self.gradient = self.frobenius = self.condition = 0.0
 
@@ -46,7 +47,7 @@ class LSQR(Method):
     def _adjoint(self, u: Vector) -> Vector:
         return self._adjoint_of_M(self.A.adjoint(u, self._s), self._adjoint_room)
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         # To save two passes, u and v are not normalised: their lengths are β and α.
         backend, u, v, w = self.backend, r, self._v, self._w
         v[:] = w[:] = 0

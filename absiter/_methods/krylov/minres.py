@@ -4,18 +4,16 @@ import math
 from collections.abc import Iterator
 
 from ..._operators import System
-from ..._operators.equation import Equation
 from ..._operators.probes import is_hermitian, null_level
 from ..._types import Vector
-from ..base import Breakdown, Method, NonFinite
+from ..base import Breakdown, Context, Method, NonFinite, Traits
 
 
 class MINRES(Method):
     """Minimises rᴴMr. The Lanczos vectors u are orthonormal in that same inner product."""
 
     name = "minres"
-    span = 50
-    minimises = "residual"
+    _traits = Traits(minimises="residual", stall_steps=50)
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
@@ -39,7 +37,7 @@ class MINRES(Method):
                 self.backend.scale(1 / length, z, z)
         return z, length
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         backend = self.backend
         older, u, w, d_older, d = self._work
         older[:], u[:], d_older[:], d[:] = 0, r, 0, 0
@@ -62,10 +60,12 @@ class MINRES(Method):
             backend.axpy(-near, d, d_older)
             z, beta = self._normalize(w, square)
             largest = max(largest, math.hypot(alpha, beta))
-            if (image := math.hypot(pivot, cos * beta)) <= level * largest:  # this is ‖Ar‖ / ‖r‖
+            image = math.hypot(pivot, cos * beta)  # ‖Ar‖ / ‖r‖
+            self.near_null = image <= level * largest
+            if self.near_null:
                 if image <= 10 * backend.eps * largest:
                     raise Breakdown("A r = 0")
-                self.near_null, level = True, 10 * backend.eps
+                level = 10 * backend.eps
 
             gamma = math.hypot(pivot, beta)
             cos_older, sin_older, cos, sin = cos, sin, pivot / gamma, beta / gamma

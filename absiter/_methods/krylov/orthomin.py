@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._operators import System
-from ..._operators.equation import Equation
 from ..._operators.probes import is_hermitian
 from ..._types import Vector
-from ..base import Breakdown, Method, quotient
+from ..base import Breakdown, Context, Method, Traits, quotient
 from ..window import Basis, Ring, window_size
 
 _MOST_DRIFT = 1e-2
@@ -23,13 +22,12 @@ class Orthomin(Method):
 
     def __init__(self, system: System, *, m: int = 10, keep: str = "last") -> None:
         # An M of the transposed shape is an approximate pseudo-inverse, and leads to least squares.
-        self.square = system.M is None or system.M.shape[::-1] != system.A.shape
+        self._traits = Traits(square=system.M is None or system.M.shape[::-1] != system.A.shape)
         super().__init__(system)
         self.m = window_size(m, system.shape[1])
-        self.span = 20 + 2 * self.m
+        self._traits = self._traits._replace(stall_steps=20 + 2 * self.m)
         if system.shape[0] > system.shape[1]:
-            # It has no estimate of Aᴴr, so the driver should look as soon as r levels off.
-            self.least_squares, self.span = True, 1
+            self._traits = self._traits.as_least_squares()
         self._ring = Ring(self.m, keep)
         system.require_vectors(2 * self.m, self.A.shape[1])
         self._P, self._Q = system.window(self.m - 1), Basis(system, self.m - 1, self.A.shape[0])
@@ -38,7 +36,7 @@ class Orthomin(Method):
     def _direction(self, r: Vector, newest: int | None) -> Vector:
         return r
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         backend, ring, P, Q, p, q = self.backend, self._ring, self._P, self._Q, self._p, self._q
         ring.clear()
         slot, largest = None, 0.0  # the largest ‖Ap‖ / ‖p‖ so far
@@ -69,9 +67,11 @@ class Orthodir(Orthomin):
     remedy = "Try a larger m, keep='restart' or a preconditioner M."
 
     def __init__(self, system: System, *, m: int = 10, keep: str = "last") -> None:
-        if keep == "last" and system.shape[0] == system.shape[1]:
-            self.least_gain = least_gain_without_residual(system)
+        truncated = keep == "last" and system.shape[0] == system.shape[1]
+        # Its probe of A comes first, so that it is not held in memory beside the window.
+        least_gain = least_gain_without_residual(system) if truncated else 0.0
         super().__init__(system, m=m, keep=keep)
+        self._traits = self._traits._replace(least_gain=least_gain)
 
     def _direction(self, r: Vector, newest: int | None) -> Vector:
         return r if newest is None else self._Q.rows[newest]

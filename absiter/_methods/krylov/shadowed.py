@@ -4,7 +4,7 @@ from ..._operators import System
 from ..._operators.equation import Equation
 from ..._operators.probes import fill_random
 from ..._types import Scalar, Vector
-from ..base import Breakdown, Method, quotient
+from ..base import Breakdown, Method, Traits, quotient
 
 
 def shadow_ratio(rho: Scalar, previous: Scalar) -> Scalar:
@@ -20,8 +20,8 @@ class Shadowed(Method):
     Its breakdowns are accidents of that vector, so every run but the first draws a new one.
     """
 
-    varies = True
     remedy = "Try a preconditioner M, or gmres, which cannot break down."
+    _traits = Traits(randomized=True)
 
     def __init__(self, system: System, vectors: int) -> None:
         super().__init__(system)

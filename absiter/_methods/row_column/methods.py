@@ -15,7 +15,7 @@ from ..._operators.equation import Equation
 from ..._operators.lines import DEFAULT_MEMORY_LIMIT, columns_of
 from ..._operators.scaling import times_power
 from ..._types import Vector
-from ..base import Method
+from ..base import Context, Method, Traits
 from ..window import KEEP_RULES, window_size
 from .acceleration import accelerated
 from .actions import Action
@@ -31,9 +31,7 @@ class Sweep(Method):
     """One iteration is one sweep, which for a symmetric order goes there and back."""
 
     action: ClassVar[Action]
-    span = 5
-    sweeps = True
-    abreast = False
+    _traits = Traits(sweeps=True, shares_products=False, stall_steps=5)
 
     def __init__(
         self,
@@ -65,7 +63,7 @@ class Sweep(Method):
         self._refuse(name, restarted, omega, bounds, extended, accelerate, threaded)
         self._omega, self._accelerate = schedule(omega), accelerate
         self._bounds = None if bounds is None else checked_bounds(bounds, system)
-        self.atol = non_negative("tau", tau) * non_negative("noise", noise)
+        atol = non_negative("tau", tau) * non_negative("noise", noise)
 
         random = np.random.default_rng(rng) if name in ("shuffled", "random") else None
         self._memory_limit = count("memory_limit", memory_limit)
@@ -77,13 +75,17 @@ class Sweep(Method):
                 layout, m=1, order="forward" if name in ("a list", "greedy") else order
             )
             self._columns = SweepEngine(replace(system, M=None), Action.COLUMN, layout)
-            self.least_squares = True
         self._y = system.vector() if self.M is not None and not self._engine.by_rows else None
         self._equation: Equation | None = None
-        self.bounded = bounds is not None
-        self.modified = self.bounded and self.action is Action.COLUMN
-        if accelerate and not self.least_squares:
-            self.span = 0  # the residuals of CG may rise for a long time
+        least_squares = self._traits.least_squares or bool(extended)
+        self._traits = self._traits._replace(
+            least_squares=least_squares,
+            modified=bounds is not None and self.action is Action.COLUMN,
+            bounded=bounds is not None,
+            atol=atol,
+            # The residuals of CG may rise for a long time.
+            stall_steps=0 if accelerate and not least_squares else self._traits.stall_steps,
+        )
 
     def _refuse(
         self,
@@ -141,13 +143,13 @@ class Sweep(Method):
         if self._columns is not None:  # this tends to the part of b that no x can reach
             self._unreachable = equation.b.copy()
 
-    def steps(self, x: Vector, r: Vector, equation: Equation) -> Iterator[float]:
-        if equation is not self._equation:
-            self._begin(equation)
+    def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
+        if context.equation is not self._equation:
+            self._begin(context.equation)
         if self._accelerate:
             return accelerated(self.system, self.action, self._from_zero, x, r)
         self._engine.relaxer.clear()
-        return self._by_rows(x, r, equation.b) if self._engine.by_rows else self._by_columns(x, r)
+        return self._by_rows(x, r, context) if self._engine.by_rows else self._by_columns(x, r)
 
     def _next_omega(self) -> float:
         self._sweeps += 1
@@ -166,12 +168,13 @@ class Sweep(Method):
             self._engine.sweep(self._next_omega(), self._box, y, r, r.copy)
             yield self.backend.norm(r)
 
-    def _by_rows(self, x: Vector, r: Vector, b: Vector) -> Iterator[float]:
+    def _by_rows(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         """The residuals that a sweep meets on its way fall in step with the true one.
 
         For a large A they stand in for it, scaled by the last measured ratio, until the end nears.
         """
-        A, side = self.A, b
+        A, floor = self.A, context.floor
+        side = b = context.equation.b
         small = A.matrix is not None and A.matrix.size < _ESTIMATED_FROM
         always = small or self._columns is not None or (A.matrix is None and self._engine.stored)
         ratio, due = 0.0, self._sweeps + 1
@@ -187,7 +190,7 @@ class Sweep(Method):
                 side = b - z
             met = math.sqrt(self._engine.sweep(self._next_omega(), self._box, x, side, residual))
             norm = ratio * met
-            if always or self._sweeps >= due or not norm > 1.5 * self.floor:
+            if always or self._sweeps >= due or not norm > 1.5 * floor:
                 norm = A.residual(b, x, r)
                 ratio, due = met and norm / met, self._sweeps + min(self._sweeps, _MEASURED_EVERY)
             yield norm
@@ -206,7 +209,7 @@ class Sweep(Method):
         return max(super().default_iterations(), 10_000)
 
     def diagnose(self) -> str | None:
-        if self.atol and self.action is Action.ROW:
+        if self._traits.atol and self.action is Action.ROW:
             return "On noisy data the residual levels off above the noise unless omega is small."
         if self._bounds is not None:
             return "The bounds may exclude every solution; x is within them."
@@ -218,7 +221,7 @@ class GaussSeidel(Sweep):
 
     name = "gauss_seidel"
     action = Action.DIAGONAL
-    minimises = "energy"
+    _traits = Sweep._traits._replace(minimises="energy")
     remedy = (
         "Gauss-Seidel is sure to converge only if A is positive definite or diagonally dominant; "
         "kaczmarz and de_la_garza always do, and method='auto' is usually faster."
@@ -230,8 +233,7 @@ class Kaczmarz(Sweep):
 
     name = "kaczmarz"
     action = Action.ROW
-    minimises = "error"
-    square = False
+    _traits = Sweep._traits._replace(square=False, minimises="error")
     remedy = (
         "If the equations may be inconsistent, pass extended=True; otherwise try a larger m with "
         "keep='restart', or method='auto'."
@@ -243,8 +245,7 @@ class DeLaGarza(Sweep):
 
     name = "de_la_garza"
     action = Action.COLUMN
-    square = False
-    least_squares = True
+    _traits = Sweep._traits._replace(square=False, least_squares=True)
     remedy = "Try a larger m with keep='restart', or method='auto'."
 
     @cached_property
