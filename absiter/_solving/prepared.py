@@ -97,7 +97,9 @@ class PreparedSystem:
         else:
             self._strategy = Strategy(system, self._build_method(setup), limit)
         self._runner, self._named = self._strategy.runner, self._strategy.named
-        self._modified = bool(self._named and (self._named.bounded or self._named.modified))
+        self._modified = bool(
+            self._named and (self._named.traits.bounded or self._named.traits.modified)
+        )
         if limit is not None and self._modified:
             raise ValueError("fallback=True cannot keep to bounds or damp")
         self._correctors = Correctors(self._strategy, self._automatic, setup.free)
@@ -167,9 +169,9 @@ class PreparedSystem:
         start = None if x0 is None else working_vector(x0, self._dtype)
         firm = False
         if (method := self._named) is not None:
-            start, firm = method.feasible(start), method.bounded or method.modified
-            if method.atol:
-                stopping = replace(stopping, atol=max(stopping.atol, method.atol))
+            start, firm = method.feasible(start), method.traits.bounded or method.traits.modified
+            if method.traits.atol:
+                stopping = replace(stopping, atol=max(stopping.atol, method.traits.atol))
         return RefiningDriver(
             system, working_vector(b, self._dtype), start, stopping, reported, firm
         )
@@ -202,7 +204,12 @@ class PreparedSystem:
     def _abreast(self, request: Request) -> _Scheduler | None:
         """Return the way to solve several columns at once, if one would pay."""
         method = self._method
-        if method is None or request.observers or request.progress or not method.abreast:
+        if (
+            method is None
+            or request.observers
+            or request.progress
+            or not method.traits.shares_products
+        ):
             return None
         if not self.system.A.calibrated or self._strategy.dense or self._preferred:
             return None

@@ -1,6 +1,7 @@
 """The stopping rules of Paige and Saunders, in terms that do not depend on the scale of A or b."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,12 @@ class LeastSquaresCall(Call):
     """Runs the driver with no tolerance of its own, and stops it by these rules."""
 
     def __init__(
-        self, kind: type[LSQR], A: MatrixLike, b: ArrayLike, x0: ArrayLike | None, damp: Any
+        self,
+        kind: Callable[..., LSQR],
+        A: MatrixLike,
+        b: ArrayLike,
+        x0: ArrayLike | None,
+        damp: Any,
     ) -> None:
         super().__init__(A, b, x0, None, own=False, double=True)
         self._damp = 0.0 if damp is None else abs(real("damp", damp))

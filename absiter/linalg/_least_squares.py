@@ -1,6 +1,6 @@
 """SciPy's LSQR and LSMR, with their own stopping rules and return values."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,10 +69,9 @@ def lsqr(
     >>> x.round(6), istop
     (array([0.333333, 0.333333]), 2)
     """
-    call = LeastSquaresCall(LSQR, A, b, x0, damp)
-    var: Any = np.zeros(call.n)
-    call.method.variances = var if calc_var else None
+    call = LeastSquaresCall(partial(LSQR, variances=calc_var), A, b, x0, damp)
     end = call.solve(atol, btol, conlim, ("iter_lim", iter_lim, 2 * call.n), show)
+    var = np.zeros(call.n) if call.method.variances is None else call.method.variances
     var = np.ldexp(var, 2 * call.system.A.exponent)
     return end.x, end.istop, end.itn, end.r1, end.r2, end.anorm, end.cond, end.ar, end.xnorm, var
 

@@ -74,8 +74,9 @@ def lgmres(
     """
     call = Call(A, b, x0, M, finite=False)
     m = count("inner_m", inner_m, 1)
-    method = LGMRES(call.system, m=m, outer_k=outer_k, prepend_outer_v=prepend_outer_v)
-    method.keeps_images = store_outer_Av
+    method = LGMRES(
+        call.system, store_outer_Av, m=m, outer_k=outer_k, prepend_outer_v=prepend_outer_v
+    )
     if outer_v:
         method.adopt(_pairs_in("outer_v", outer_v, call.system))
     result = _run_cycles(call, method, rtol, atol, maxiter, callback)
