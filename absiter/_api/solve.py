@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 from .._inputs.matrices import as_source
 from .._inputs.system import working_dtype
 from .._result import Result
-from .._solving.prepared import PreparedSystem, checked_setup
+from .._solving.prepared import PreparedSystem
 from .._solving.request import Request, sides
+from .._solving.right_hand_sides import solve_all
+from .._solving.setup import checked_setup
 from .._types import MatrixLike
+from .dispatch import solver_class
 
 
 def solve(
@@ -108,9 +111,7 @@ def solve(
     >>> bool(np.linalg.norm(b - A @ result.x) <= 1e-8 * np.linalg.norm(b))
     True
     """
-    if getattr(A, "distributed", False):
-        from ..mpi._solver import SingleUse
-
+    if kind := solver_class(A, False):
         choices = {"method": method, "m": m, "M": M, "fallback": fallback, **method_options}
         limits = {
             "rtol": rtol,
@@ -119,10 +120,11 @@ def solve(
             "maxiter": maxiter,
             "time_limit": time_limit,
         }
-        return SingleUse(A, **choices).solve(b, x0, callback=callback, progress=progress, **limits)
+        return kind(A, **choices).solve(b, x0, callback=callback, progress=progress, **limits)
     request = Request(rtol, atol, xtol, maxiter, callback, progress, time_limit)
     source = as_source("A", A)
     B, X0 = sides(b, x0, source.shape)
     with np.errstate(all="ignore"):
         setup = checked_setup(source, method, m, M, fallback, fallback_limit, method_options)
-        return PreparedSystem(setup, working_dtype(source, B, X0, setup.M)).solve(B, X0, request)
+        prepared = PreparedSystem(setup, working_dtype(source, B, X0, setup.M))
+        return solve_all(prepared, B, X0, request)

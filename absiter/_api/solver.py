@@ -17,9 +17,12 @@ from .._inputs.values import ValueOrder
 from .._operators.inverse import Inverse
 from .._operators.reduction import by_state, check_version, shallow_copy
 from .._result import Result
-from .._solving.prepared import PreparedSystem, Setup, checked_setup
+from .._solving.prepared import PreparedSystem
 from .._solving.request import Request, sides
+from .._solving.right_hand_sides import solve_all
+from .._solving.setup import Setup, checked_setup
 from .._types import Array, MatrixLike
+from .dispatch import solver_class
 
 _VERSION = 1  # of the pickled state
 
@@ -67,11 +70,7 @@ class Solver:
     _order: ValueOrder | None = None
 
     def __new__(cls, A: MatrixLike = None, **options: Any) -> "Solver":
-        if cls is Solver and getattr(A, "distributed", False):
-            from ..mpi._solver import DistributedSolver
-
-            return super().__new__(DistributedSolver)
-        return super().__new__(cls)
+        return super().__new__((cls is Solver and solver_class(A, True)) or cls)
 
     def __init__(
         self,
@@ -120,28 +119,21 @@ class Solver:
         dtype = working_dtype(setup.A, None, setup.M)
         wider = [each for each in self._prepared if each != dtype and np.can_cast(dtype, each)]
         prepared = {
-            each: self._open(setup, each, self._prepared.get(each)) for each in [dtype, *wider]
+            each: PreparedSystem(setup, each, self._prepared.get(each)) for each in [dtype, *wider]
         }
         self._A, self._setup, self._prepared = A, setup, prepared
         self.shape, self.dtype = (setup.A.shape[1], setup.A.shape[0]), dtype
         self._adjoint: Solver | None = None
 
-    def _open(
-        self, setup: Setup, dtype: np.dtype[Any], earlier: PreparedSystem | None
-    ) -> PreparedSystem:
-        return PreparedSystem(setup, dtype, earlier)
-
     def _run(self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request) -> Result:
         with self._lock, np.errstate(all="ignore"):
             if dtype not in self._prepared:
-                self._prepared[dtype] = self._open(self._setup, dtype, None)
-            return self._prepared[dtype].solve(B, X0, request)
+                self._prepared[dtype] = PreparedSystem(self._setup, dtype)
+            return solve_all(self._prepared[dtype], B, X0, request)
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock:
             A, order = self._A, self._order
-        if getattr(A, "distributed", False):
-            raise TypeError("a distributed Solver cannot be pickled: it belongs to its ranks")
         options = self._choices | self._defaults
         options |= options.pop("options")
         state = {"version": _VERSION, "A": A, "options": options}

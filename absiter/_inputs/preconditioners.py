@@ -9,25 +9,18 @@ from scipy.sparse.linalg import LinearOperator, SuperLU
 from .._operators.function import Functions
 from .._operators.preconditioner import Preconditioner
 from .._types import Array
-from .arguments import choice
 from .matrices import Source, as_source, is_operator
 
 
 def as_preconditioner(
     M: Any, n: int, name: str = "M", A: Source | None = None, pseudo_inverse: bool = False
 ) -> Source | None:
-    """Bring M to a source of shape (n, n), or to None for the identity. A name is built from A.
+    """Bring a ready-made M to a source of shape (n, n), or to None for the identity.
 
     `pseudo_inverse` admits the transposed shape of A too, for a method that can work with it.
     """
     if M is None:
         return None
-    if isinstance(M, str):
-        if M == "none":
-            return None
-        from .. import precond
-
-        M = getattr(precond, choice(name, M, ["none", *precond.__all__]))(A)
     source = _recognise(name, M, (n, n))
     if A is not None and (n, n) != tuple(source.shape) == tuple(A.shape[::-1]):
         if not pseudo_inverse:

@@ -13,11 +13,14 @@ from .matrices import Source, as_operator
 
 def working_dtype(A: Source, b: Array | None, *others: Source | None) -> np.dtype[Any]:
     """Take the precision from A and b. Anything complex, x0 and M too, makes the work complex."""
-    given = [part.dtype for part in (A, b) if part is not None and part.dtype is not None]
-    dtype = np.result_type(*given) if given else np.dtype(np.float64)
+    dtype, of_b = A.dtype, None if b is None else b.dtype
+    if dtype is None:
+        dtype = np.dtype(np.float64) if of_b is None else of_b
+    elif of_b is not None:
+        dtype = np.promote_types(dtype, of_b)
     for other in others:
         if other is not None and other.dtype is not None and other.dtype.kind == "c":
-            dtype = np.result_type(dtype, np.complex64)
+            dtype = np.promote_types(dtype, np.complex64)
     return dtype
 
 

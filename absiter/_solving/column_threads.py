@@ -26,7 +26,7 @@ _SETTLED_A, _SETTLED_M = 35, 5
 
 
 def gains_from_threads(system: System) -> bool:
-    """Tell whether columns may run side by side, and would be faster so."""
+    """Tell whether columns may run in parallel, and would be faster so."""
     A, M = system.A, system.M
     if not system.backend.threaded or max(A.shape) not in _SIZES:
         return False
@@ -70,17 +70,17 @@ def on_threads(system: System, tasks: Sequence[Callable[..., _Answer]]) -> list[
                 errors.append(error)
 
     with system.backend.spare_threads() as count:
-        helpers = []
+        workers = []
         try:
             with contextlib.suppress(RuntimeError):  # the system allows no more threads
                 for _ in range(min(count, _MOST_THREADS, len(tasks)) - 1):
-                    helper = threading.Thread(target=work, name="absiter", daemon=True)
-                    helper.start()
-                    helpers.append(helper)
+                    worker = threading.Thread(target=work, name="absiter", daemon=True)
+                    worker.start()
+                    workers.append(worker)
             work()
-            for helper in helpers:
-                helper.join()
-        except BaseException as error:  # Ctrl-C, which has to stop the helpers too
+            for worker in workers:
+                worker.join()
+        except BaseException as error:  # Ctrl-C, which has to stop the workers too
             errors.append(error)
     if errors:
         raise errors[0]

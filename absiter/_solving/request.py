@@ -18,7 +18,7 @@ from .._types import Array
 
 
 class Request:
-    """Checked tolerances, limits and watchers. The time limit runs from here."""
+    """Checked tolerances, limits and observers. The time limit runs from here."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class Request:
     ) -> None:
         self._rtol = None if rtol is None else non_negative("rtol", rtol)
         self._atol = non_negative("atol", atol)
-        self._xtol = None if xtol is None else non_negative("xtol", xtol)
+        self.xtol = None if xtol is None else non_negative("xtol", xtol)
         self._maxiter = None if maxiter is None else limit("maxiter", maxiter, UNLIMITED)
         seconds = math.inf if time_limit is None else non_negative("time_limit", time_limit)
         self._deadline = time.monotonic() + seconds
@@ -43,7 +43,7 @@ class Request:
         """Return the conditions for stopping, with the default tolerance of a dtype."""
         default = 1e-8 if dtype.char in "dD" else 1e-4
         rtol = default if self._rtol is None else self._rtol
-        return Stopping(rtol, self._atol, self._maxiter, deadline=self._deadline, xtol=self._xtol)
+        return Stopping(rtol, self._atol, self._maxiter, deadline=self._deadline, xtol=self.xtol)
 
 
 def sides(b: ArrayLike, x0: ArrayLike | None, shape: tuple[int, int]) -> tuple[Array, Array | None]:

@@ -1,4 +1,4 @@
-"""Several right-hand sides in step, so that they share each pass over A and M.
+"""Several right-hand sides that share each pass over A and M.
 
 Every column has its own driver and recurrence, unchanged, in a thread that serves as a coroutine:
 one runs at a time, up to its next product. When all have stopped, the caller's thread multiplies
@@ -78,7 +78,7 @@ class _WaitingOperator(Operator):
         return _WaitingProduct(self._A, True, self._column)
 
     def _multiply_block(self, X: Array, adjoint: bool) -> Array:
-        raise NotImplementedError("methods that read blocks are not run in step")
+        raise NotImplementedError("methods that read blocks do not share products")
 
     def residual(self, b: Vector, x: Vector, out: Vector) -> float:
         if self._A.matrix is None:

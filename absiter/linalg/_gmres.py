@@ -1,6 +1,5 @@
 """SciPy's GMRES, with its left preconditioning and its three kinds of callback."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,19 @@ from numpy.typing import ArrayLike
 from .._driver import Driver
 from .._driver.callbacks import observers_for, wants_state
 from .._driver.stopping import UNLIMITED, limit
+from .._driver.warning import warn
 from .._inputs.arguments import choice, count
 from .._methods.krylov.gmres import LeftGMRES
 from .._result import Result
 from .._types import MatrixLike
-from ._call import Call, Callback, Start, scipy_function
+from ._adapter import (
+    Callback,
+    Start,
+    method_of,
+    prepare,
+    scipy_function,
+    stopping,
+)
 
 
 @scipy_function
@@ -66,11 +73,12 @@ def gmres(
     (0, True, True)
     """
     kind = _callback_kind(callback, callback_type)
-    call = Call(A, b, x0, M)
-    method = LeftGMRES(call.system, m=20 if restart is None else count("restart", restart, 1))
-    most = limit("maxiter", maxiter, 10 * call.n)
+    m = 20 if restart is None else count("restart", restart, 1)
+    prepared, b, x0 = prepare(LeftGMRES, A, b, x0, M, m=m)
+    method = method_of(prepared, LeftGMRES)
+    most = limit("maxiter", maxiter, 10 * len(b))
     limits = (most, None) if kind == "legacy" else (UNLIMITED, most)
-    driver = call.driver(rtol, atol, *limits)
+    driver = prepared.start(b, x0, stopping(rtol, atol, *limits))
 
     def report_norm(driver: Driver) -> None:
         assert callback is not None
@@ -81,7 +89,7 @@ def gmres(
         driver.after_run = observers_for(callback)
     else:
         driver.after_step = observers_for(callback) if kind == "state" else [report_norm]
-    driver.attempt(method)
+    prepared.run(driver)
     return driver.result(None if kind == "legacy" else driver.runs)
 
 
@@ -93,10 +101,9 @@ def _callback_kind(callback: Callback, callback_type: str | None) -> str:
     if wants_state(callback):
         return "x" if callback_type == "x" else "state"
     if callback_type is None:
-        warnings.warn(
+        warn(
             "gmres was called without specifying `callback_type`, so the callback gets residual "
             "norms and maxiter counts steps. Pass 'legacy' to keep that, or 'pr_norm' or 'x'.",
             DeprecationWarning,
-            stacklevel=4,
         )
     return callback_type or "legacy"

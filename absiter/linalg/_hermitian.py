@@ -10,7 +10,13 @@ from .._methods.krylov.minres import MINRES
 from .._operators.probes import is_hermitian
 from .._result import Result
 from .._types import MatrixLike
-from ._call import Call, Callback, Start, scipy_function
+from ._adapter import (
+    Callback,
+    Start,
+    prepare,
+    scipy_function,
+    solve_by_steps,
+)
 from ._log import print_log
 
 
@@ -57,8 +63,7 @@ def cg(
     >>> x.round(6), info
     (array([1.5, 2. , 1.5]), 0)
     """
-    call = Call(A, b, x0, M)
-    return call.run(CG(call.system), rtol, atol, maxiter, callback)
+    return solve_by_steps(*prepare(CG, A, b, x0, M), rtol, atol, maxiter, callback)
 
 
 @scipy_function
@@ -101,12 +106,11 @@ def minres(
     >>> absiter.minres(np.diag([1.0, 4.0]), [1.0, 1.0], shift=2.0).x.round(6)
     array([-1. ,  0.5])
     """
-    call = Call(A, b, x0, M, shift=real("shift", shift))
-    method = MINRES(call.system)
-    for operator in filter(None, [method.A, method.M] if check else []):
+    prepared, b, x0 = prepare(MINRES, A, b, x0, M, shift=real("shift", shift))
+    for operator in filter(None, [prepared.system.A, prepared.system.M] if check else []):
         if not is_hermitian(operator):
             raise ValueError(f"{operator.name} is non-symmetric, and minres needs it Hermitian")
-    result = call.run(method, rtol, atol, maxiter, callback, 5 * call.n)
+    result = solve_by_steps(prepared, b, x0, rtol, atol, maxiter, callback, 5 * len(b))
     if show:
         print_log("minres", result.residuals, result.message)
     return result

@@ -1,20 +1,23 @@
 """The stopping rules of Paige and Saunders, in terms that do not depend on the scale of A or b."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._driver import Driver
+from .._driver import Driver, Stopping
 from .._driver.stopping import UNLIMITED, limit
 from .._inputs.arguments import non_negative, real
+from .._inputs.arrays import working_vector
 from .._methods.krylov.lsqr import LSQR
 from .._operators.scaling import times_power
 from .._result import Status
 from .._types import Array, MatrixLike
-from ._call import Call
+from ._adapter import (
+    method_of,
+    prepare,
+)
 from ._log import print_log
 
 _ROUNDOFF = 2.0**-53
@@ -45,25 +48,28 @@ class Ending(NamedTuple):
     xnorm: float
 
 
-class LeastSquaresCall(Call):
+class LeastSquares:
     """Runs the driver with no tolerance of its own, and stops it by these rules."""
 
     def __init__(
         self,
-        kind: Callable[..., LSQR],
+        kind: type[LSQR],
         A: MatrixLike,
         b: ArrayLike,
         x0: ArrayLike | None,
         damp: Any,
+        **options: Any,
     ) -> None:
-        super().__init__(A, b, x0, None, own=False, double=True)
         self._damp = 0.0 if damp is None else abs(real("damp", damp))
-        self.method = kind(self.system, self._damp)
+        self._prepared, self._b, self._x0 = prepare(
+            kind, A, b, x0, None, own=False, double=True, damping=self._damp, **options
+        )
+        self.system, self.method = self._prepared.system, method_of(self._prepared, kind)
         self._origin = None
-        if self._damp and self.x0 is not None:  # the damping is about x0, so solve for x − x0
-            operator, self._origin, self.x0 = self.system.A, self.x0, None
-            image = operator.apply(self._origin, self.system.image())
-            self.b = self.b - times_power(image, -operator.exponent)
+        if self._damp and self._x0 is not None:  # the damping is about x0, so solve for x − x0
+            self._origin, self._x0 = working_vector(self._x0, self._prepared.dtype), None
+            image = self.system.A.apply(self._origin, self.system.image())
+            self._b = self._b - times_power(image, -self.system.A.exponent)
 
     def solve(
         self, atol: Any, btol: Any, conlim: Any, most: tuple[str, Any, int], show: bool
@@ -73,16 +79,19 @@ class LeastSquaresCall(Call):
         self._btol = non_negative("btol", 1e-6 if btol is None else btol)
         self._conlim = non_negative("conlim", 1e8 if conlim is None else conlim) or math.inf
         self._most, self._istop = limit(*most), 0
-        driver = self.driver(0.0, 0.0, UNLIMITED if self._most else 0)
+        driver = self._prepared.start(
+            self._b, self._x0, Stopping(0.0, 0.0, UNLIMITED if self._most else 0)
+        )
         driver.after_step = [self._test]
-        status = driver.attempt(self.method)
+        self._prepared.run(driver)
         # Far from x0, rounding parts the recurrence's residual from the true one.
         while self._istop == 1 and not self._damp and not self._small(driver, driver.iterate.norm):
             before, self._istop = driver.iterate.norm, 7
             if driver.iterations < self._most:
-                status = driver.attempt(self.method)
+                self._prepared.run(driver)
                 if driver.iterate.norm > before / 2 and self._istop == 1:
                     self._istop = 1 if self._small(driver, driver.iterate.norm) else 4
+        status = driver.attempts[-1].status
         if status is Status.NON_FINITE or (status is Status.ITERATION_LIMIT and not self._istop):
             self._istop = 7
         ending = self._ending(driver)

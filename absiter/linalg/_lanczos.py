@@ -12,7 +12,16 @@ from .._methods.krylov.bicgstab import BiCGSTAB
 from .._methods.krylov.cgs import CGS, TFQMR
 from .._result import Result, Status
 from .._types import MatrixLike
-from ._call import Call, Callback, Start, own_preconditioner, scipy_function
+from ._adapter import (
+    Callback,
+    Start,
+    method_of,
+    own_preconditioner,
+    prepare,
+    scipy_function,
+    solve_by_steps,
+    stopping,
+)
 
 
 @scipy_function
@@ -52,8 +61,7 @@ def bicg(
     >>> absiter.bicg(A, np.ones(100)).info
     0
     """
-    call = Call(A, b, x0, M)
-    return call.run(BiCG(call.system), rtol, atol, maxiter, callback)
+    return solve_by_steps(*prepare(BiCG, A, b, x0, M), rtol, atol, maxiter, callback)
 
 
 @scipy_function
@@ -93,16 +101,16 @@ def bicgstab(
     >>> absiter.bicgstab(A, np.ones(100)).info
     0
     """
-    call = Call(A, b, x0, M)
-    method, observers = BiCGSTAB(call.system), observers_for(callback)
+    prepared, b, x0 = prepare(BiCGSTAB, A, b, x0, M)
+    method, observers = method_of(prepared, BiCGSTAB), observers_for(callback)
 
     def after_whole_step(driver: Driver) -> None:
         if not method.halved:
             observers[0](driver)
 
-    driver = call.driver(rtol, atol, limit("maxiter", maxiter, 10 * call.n))
+    driver = prepared.start(b, x0, stopping(rtol, atol, limit("maxiter", maxiter, 10 * len(b))))
     driver.after_step = [after_whole_step] if observers else []
-    driver.attempt(method)
+    prepared.run(driver)
     return driver.result()
 
 
@@ -143,8 +151,7 @@ def cgs(
     >>> absiter.cgs(A, np.ones(100)).info
     0
     """
-    call = Call(A, b, x0, M)
-    return call.run(CGS(call.system), rtol, atol, maxiter, callback)
+    return solve_by_steps(*prepare(CGS, A, b, x0, M), rtol, atol, maxiter, callback)
 
 
 @scipy_function
@@ -188,8 +195,8 @@ def qmr(
     """
     if M1 is None and M2 is None:
         M1, M2 = own_preconditioner(A, "left"), own_preconditioner(A, "right")
-    call = Call(A, b, x0, M2, left=M1, own=False)
-    return call.run(QMR(call.system, call.left), rtol, atol, maxiter, callback)
+    prepared, b, x0 = prepare(QMR, A, b, x0, M2, M1=M1, own=False)
+    return solve_by_steps(prepared, b, x0, rtol, atol, maxiter, callback)
 
 
 @scipy_function
@@ -232,8 +239,9 @@ def tfqmr(
     >>> absiter.tfqmr(A, np.ones(100)).info
     0
     """
-    call = Call(A, b, x0, M)
-    result = call.run(TFQMR(call.system), rtol, atol, maxiter, callback, min(10 * call.n, 10_000))
+    prepared, b, x0 = prepare(TFQMR, A, b, x0, M)
+    most = min(10 * len(b), 10_000)
+    result = solve_by_steps(prepared, b, x0, rtol, atol, maxiter, callback, most)
     if show:  # programs read this line, so it keeps the form that SciPy gives it
         reasons = {Status.CONVERGED: "reach TOL", Status.ITERATION_LIMIT: "reach MAXIT"}
         outcome = "converged" if result.converged else "not converged"

@@ -1,14 +1,14 @@
 """SciPy's LSQR and LSMR, with their own stopping rules and return values."""
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._methods.krylov.lsqr import LSMR, LSQR
 from .._types import Array, MatrixLike
-from ._call import scipy_function
-from ._istop import LeastSquaresCall
+from ._adapter import (
+    scipy_function,
+)
+from ._istop import LeastSquares
 
 
 @scipy_function
@@ -69,10 +69,11 @@ def lsqr(
     >>> x.round(6), istop
     (array([0.333333, 0.333333]), 2)
     """
-    call = LeastSquaresCall(partial(LSQR, variances=calc_var), A, b, x0, damp)
-    end = call.solve(atol, btol, conlim, ("iter_lim", iter_lim, 2 * call.n), show)
-    var = np.zeros(call.n) if call.method.variances is None else call.method.variances
-    var = np.ldexp(var, 2 * call.system.A.exponent)
+    problem = LeastSquares(LSQR, A, b, x0, damp, variances=calc_var)
+    n = problem.system.shape[1]
+    end = problem.solve(atol, btol, conlim, ("iter_lim", iter_lim, 2 * n), show)
+    var = np.zeros(n) if problem.method.variances is None else problem.method.variances
+    var = np.ldexp(var, 2 * problem.system.A.exponent)
     return end.x, end.istop, end.itn, end.r1, end.r2, end.anorm, end.cond, end.ar, end.xnorm, var
 
 
@@ -114,6 +115,6 @@ def lsmr(
     >>> x.round(6), istop
     (array([1., 2.]), 1)
     """
-    call = LeastSquaresCall(LSMR, A, b, x0, damp)
-    end = call.solve(atol, btol, conlim, ("maxiter", maxiter, min(call.system.shape)), show)
+    problem = LeastSquares(LSMR, A, b, x0, damp)
+    end = problem.solve(atol, btol, conlim, ("maxiter", maxiter, min(problem.system.shape)), show)
     return end.x, end.istop, end.itn, end.r2, end.ar, end.anorm, end.cond, end.xnorm

@@ -8,15 +8,22 @@ from numpy.typing import ArrayLike
 from .._driver.callbacks import observers_for
 from .._driver.stopping import UNLIMITED, limit
 from .._inputs.arguments import count
-from .._inputs.arrays import as_vector
-from .._methods.base import Method
+from .._inputs.arrays import as_vector, working_vector
 from .._methods.krylov.gcrot import GCROT
 from .._methods.krylov.lgmres import LGMRES, Pair
 from .._operators import System
 from .._operators.scaling import times_power
 from .._result import Result, Status
-from .._types import MatrixLike
-from ._call import Call, Callback, Start, scipy_function
+from .._solving.prepared import PreparedSystem
+from .._types import Array, MatrixLike
+from ._adapter import (
+    Callback,
+    Start,
+    method_of,
+    prepare,
+    scipy_function,
+    stopping,
+)
 
 
 @scipy_function
@@ -72,16 +79,15 @@ def lgmres(
     >>> absiter.lgmres(A, np.ones(100), inner_m=5, outer_v=kept).info, len(kept)
     (0, 3)
     """
-    call = Call(A, b, x0, M, finite=False)
-    m = count("inner_m", inner_m, 1)
-    method = LGMRES(
-        call.system, store_outer_Av, m=m, outer_k=outer_k, prepend_outer_v=prepend_outer_v
-    )
+    options: Any = {"m": count("inner_m", inner_m, 1), "outer_k": outer_k}
+    options |= {"prepend_outer_v": prepend_outer_v, "keeps_images": store_outer_Av}
+    prepared, b, x0 = prepare(LGMRES, A, b, x0, M, finite=False, **options)
+    method = method_of(prepared, LGMRES)
     if outer_v:
-        method.adopt(_pairs_in("outer_v", outer_v, call.system))
-    result = _run_cycles(call, method, rtol, atol, maxiter, callback)
+        method.adopt(_pairs_in("outer_v", outer_v, prepared.system))
+    result = _run_cycles(prepared, b, x0, rtol, atol, maxiter, callback)
     if outer_v is not None:
-        outer_v[:] = _pairs_out(method.kept, call.system)
+        outer_v[:] = _pairs_out(method.kept, prepared.system)
     return result
 
 
@@ -134,13 +140,13 @@ def gcrotmk(
     >>> absiter.gcrotmk(A, np.full(100, 2.0), CU=kept).iterations
     0
     """
-    call = Call(A, b, x0, M, finite=False)
-    method = GCROT(call.system, m=m, k=k, truncate=truncate)
+    prepared, b, x0 = prepare(GCROT, A, b, x0, M, finite=False, m=m, k=k, truncate=truncate)
+    method = method_of(prepared, GCROT)
     if CU:
-        method.adopt(_pairs_in("CU", CU, call.system, image_first=True))
-    result = _run_cycles(call, method, rtol, atol, maxiter, callback)
+        method.adopt(_pairs_in("CU", CU, prepared.system, image_first=True))
+    result = _run_cycles(prepared, b, x0, rtol, atol, maxiter, callback)
     if CU is not None:
-        CU[:] = [(None if discard_C else c, u) for u, c in _pairs_out(method.kept, call.system)]
+        CU[:] = [(None if discard_C else c, u) for u, c in _pairs_out(method.kept, prepared.system)]
         CU.append((None, result.x.copy()))
     return result
 
@@ -176,15 +182,21 @@ def _pairs_out(pairs: list[Pair], system: System) -> list[Pair]:
 
 
 def _run_cycles(
-    call: Call, method: Method, rtol: float, atol: float, maxiter: int | None, callback: Callback
+    prepared: PreparedSystem,
+    b: Array,
+    x0: Array | None,
+    rtol: float,
+    atol: float,
+    maxiter: int | None,
+    callback: Callback,
 ) -> Result:
     """Solve on SciPy's schedule: a cycle begins with the residual, the callback and the test."""
     cycles = limit("maxiter", maxiter, 1000)
-    if call.x0 is not None and not call.x0.any():  # its residual takes a product like any other
-        call.system.A.apply(call.x0, call.system.image())
-    driver = call.driver(rtol, atol, UNLIMITED, cycles)
+    if x0 is not None and not x0.any():  # its residual takes a product like any other
+        prepared.system.A.apply(working_vector(x0, prepared.dtype), prepared.system.image())
+    driver = prepared.start(b, x0, stopping(rtol, atol, UNLIMITED, cycles))
     driver.before_run = observers_for(callback)
-    driver.attempt(method)
+    prepared.run(driver)
     result = driver.result(driver.runs)
     if result.converged and driver.runs == cycles > 0:
         message = (

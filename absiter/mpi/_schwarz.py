@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from .._inputs.arguments import count
-from .._inputs.preconditioners import as_preconditioner
 from .._operators.matrix import canonical_csr
+from .._solving.setup import preconditioner_for
 from .._types import Array, Sparse, Vector
 from ._backend import DistributedBackend
 from ._distributed import DistributedMatrix, DistributedOperator
@@ -57,7 +57,7 @@ def schwarz(
             if n and not isinstance(local, str) and not callable(local):
                 raise TypeError("local must be the name of a preconditioner, or a function")
             given = "none" if n == 0 else local if isinstance(local, str) else local(block.copy())
-            source = as_preconditioner(given, n, A=block)
+            source = preconditioner_for(block, given)
         identity = scipy.sparse.eye_array(n, dtype=A.dtype, format="csr")
         return _Schwarz(A, identity if source is None else source, halo, before)
 

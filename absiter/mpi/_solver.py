@@ -1,5 +1,6 @@
-"""`Solver` on a distributed operator: the serial session, with the ranks kept in agreement."""
+"""`Solver` on a distributed operator: the serial path, with the ranks kept in agreement."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,18 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._api.dispatch import solver_class
 from .._api.solver import Solver
+from .._auto.strategy import Strategy
 from .._driver import Driver
 from .._driver.loop import Observer
 from .._inputs.arguments import check_keywords
 from .._inputs.preconditioners import as_preconditioner
 from .._inputs.system import working_dtype
-from .._methods.base import Method
 from .._operators import System
 from .._operators.function import Functions
 from .._result import Result
-from .._solving.prepared import PreparedSystem, Setup, checked_setup
 from .._solving.request import Request, sides
+from .._solving.setup import Setup, checked_setup
 from .._types import Array
 from ._distributed import DistributedMatrix, DistributedOperator, LocalOperator
 from ._schwarz import schwarz
@@ -30,25 +32,26 @@ _SWEEPS = {"gauss_seidel": HybridGaussSeidel, "kaczmarz": AveragedKaczmarz}
 _SWEEP_OPTIONS = ("m", "keep", "order", "rng", "omega")
 
 
-class _DistributedPrepared(PreparedSystem):
-    def __init__(self, setup: Any, dtype: np.dtype[Any], earlier: PreparedSystem | None) -> None:
-        super().__init__(setup, dtype, earlier)
-        if course := self._runner:
-            # It passes over a plan that lacks memory, which one rank must not do alone.
-            collective = setup.A._world.collective()
-            course.fresh_method = collective(course.fresh_method)  # type: ignore[method-assign]
+class _DistributedSetup(Setup):
+    """Its A and M are distributed operators, which bring their own backend."""
 
-    def _build_system(self, setup: Any, dtype: np.dtype[Any]) -> System:
-        backend = setup.A._backend(dtype)
-        M = None if setup.M is None else setup.M._bind(setup.M_name, backend)
-        functions = isinstance(setup.A, LocalOperator) or isinstance(setup.M, LocalOperator)
+    A: Any
+    M: Any
+
+    def system(self, dtype: np.dtype[Any]) -> System:
+        backend = self.A._backend(dtype)
+        M = None if self.M is None else self.M._bind(self.M_name, backend)
+        functions = isinstance(self.A, LocalOperator) or isinstance(self.M, LocalOperator)
         kind = SystemOfFunctions if functions else DistributedSystem
-        return kind(setup.A._bind("A", backend), M, backend)
+        return kind(self.A._bind("A", backend), M, backend)
 
-    def _build_method(self, setup: Setup) -> Method:
-        if setup.method in _SWEEPS:
-            return _SWEEPS[setup.method](self.system, **setup.options)
-        return super()._build_method(setup)
+    def strategy(self, system: System) -> Strategy:
+        strategy = super().strategy(system)
+        if runner := strategy.runner:
+            # It passes over a plan that lacks memory, which one rank must not do alone.
+            collective = self.A._world.collective()
+            runner.fresh_method = collective(runner.fresh_method)  # type: ignore[method-assign]
+        return strategy
 
 
 class DistributedSolver(Solver):
@@ -65,7 +68,7 @@ class DistributedSolver(Solver):
         choices: Any = self._choices | {"M": None if M is None else "none"}
         setup = checked_setup(A, reused=self._reused, **choices)
         _refuse_serial_options(setup, self._choices["fallback"])
-        local = None if named or isinstance(M, DistributedOperator) else as_preconditioner(M, n)
+        local = None if isinstance(M, str | DistributedOperator) else as_preconditioner(M, n)
         if isinstance(M, DistributedOperator) and M.rows != A.rows:
             raise ValueError(f"M has {M.rows} on this rank, but A has {A.rows}")
         kind = M if isinstance(M, str) else M is not None and (local is None or "local")
@@ -81,12 +84,13 @@ class DistributedSolver(Solver):
         elif local is not None:
             M = LocalOperator(world, local, _has_adjoint(local))
         M = M if isinstance(M, DistributedOperator) else None
-        return replace(setup, M=M, M_name=name, fallback_limit=None)
+        agreed = _DistributedSetup(**vars(replace(setup, M=M, M_name=name, fallback_limit=None)))
+        if setup.method in _SWEEPS:
+            agreed.make_method = functools.partial(_SWEEPS[setup.method], **setup.options)
+        return agreed
 
-    def _open(
-        self, setup: Setup, dtype: np.dtype[Any], earlier: PreparedSystem | None
-    ) -> PreparedSystem:
-        return _DistributedPrepared(setup, dtype, earlier)
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError("a distributed Solver cannot be pickled: it belongs to its ranks")
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
         with self._lock, self._A._world.collective():
@@ -102,12 +106,12 @@ class DistributedSolver(Solver):
         limits = {key: given[key] for key in ("rtol", "atol", "xtol", "maxiter", "time_limit")}
         limits["the number of columns of b"] = B.shape[1:]
         everyones = world.each((limits, dtype.char, x0 is not None, request.observers != []))
-        all_limits, dtypes, starts, watchers = zip(*everyones, strict=True)
+        all_limits, dtypes, starts, observed = zip(*everyones, strict=True)
         require_same(all_limits)
         if any(starts) and X0 is None:
             X0 = np.zeros(B.shape)
-        if any(watchers):
-            request.observers = [_in_concert(world, request.observers)]
+        if any(observed):
+            request.observers = [_stopping_together(world, request.observers)]
         request.progress = request.progress and world.rank == 0
         return self._run(np.result_type(*dtypes), B, X0, request)
 
@@ -127,6 +131,11 @@ class SingleUse(DistributedSolver):
     """What `solve` uses: it prepares for no later system."""
 
     _reused = False
+
+
+@solver_class.register
+def _solver_class(A: DistributedOperator, reused: bool) -> type[Solver]:
+    return DistributedSolver if reused else SingleUse
 
 
 def _has_adjoint(source: Any) -> bool:
@@ -160,7 +169,7 @@ def _refuse_serial_options(setup: Setup, fallback: bool | None) -> None:
             raise ValueError(f"{what} cannot run on a distributed operator")
 
 
-def _in_concert(world: World, observers: Sequence[Observer]) -> Observer:
+def _stopping_together(world: World, observers: Sequence[Observer]) -> Observer:
     """Return an observer whose wish to stop on one rank holds for all."""
 
     def observe(driver: Driver) -> None:

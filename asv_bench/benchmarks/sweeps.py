@@ -54,7 +54,9 @@ class Sweeps:
     @unit("times the bare sweeps")
     def track_whole_solve(self, method):
         """This one includes the checks of the input and the set-up."""
-        engine = absiter.Solver(self.A, method=method)._prepared[self.A.dtype]._named._engine
+        engine = (
+            absiter.Solver(self.A, method=method)._prepared[self.A.dtype].strategy.named._engine
+        )
 
         def bare():
             x, side = np.zeros_like(self.b), self.b.copy()
