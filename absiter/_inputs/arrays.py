@@ -58,7 +58,7 @@ def as_array(name: str, value: Any) -> Array:
 def first_non_finite(values: Array) -> tuple[int, ...] | None:
     """Return the index of a NaN or an infinity. A large, finite array needs no temporary."""
     if values.size < _FEW:
-        if np.isfinite(values).all():
+        if np.count_nonzero(np.isfinite(values)) == values.size:  # quicker than all()
             return None
     else:
         with np.errstate(all="ignore"):
@@ -76,7 +76,8 @@ def check_finite(name: str, values: Array) -> None:
 
 def as_vectors(name: str, value: Any, length: int, shape: tuple[int, int]) -> Array:
     """Return finite data of shape (length,) or (length, k), to go with an A of the given shape."""
-    array = np.atleast_1d(as_array(name, value))
+    array = as_array(name, value)
+    array = array if array.ndim else array.reshape(1)
     if array.ndim > 2 or len(array) != length:
         raise ValueError(
             f"{name} has shape {array.shape}, but A has shape {shape}, so {name} must have "

@@ -52,10 +52,9 @@ def as_operator(name: str, source: Source, backend: Backend) -> Operator:
     """Tie a source to the backend, and so to the working dtype."""
     if isinstance(source, Functions):
         return FunctionOperator(name, source, backend)
-    if source.dtype.itemsize > backend.dtype.itemsize or not np.can_cast(
-        source.dtype, backend.dtype
-    ):
-        source = source.astype(backend.dtype)
+    given, dtype = source.dtype, backend.dtype
+    if given != dtype and (given.itemsize > dtype.itemsize or not np.can_cast(given, dtype)):
+        source = source.astype(dtype)
     return MatrixOperator(name, source, backend)
 
 
@@ -68,9 +67,10 @@ def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
     _check_two_dimensions(name, A.shape)
     check_structure(name, A)
     A = in_dtype(A, floating(name, A.dtype)).tocsr()
-    if len(A.data) > A.nnz or A.indices.dtype != A.indptr.dtype or A.indices.dtype not in _INDICES:
+    stored, indices = A.indptr[-1], A.indices.dtype
+    if len(A.data) > stored or indices != A.indptr.dtype or indices not in _INDICES:
         A = scipy.sparse.csr_array((A.data, A.indices, A.indptr), A.shape)  # trims and converts
-    if finite and (index := first_non_finite(A.data[: A.nnz])) is not None:
+    if finite and (index := first_non_finite(A.data[:stored])) is not None:
         row = np.searchsorted(A.indptr, index[0], side="right") - 1
         where = f"{name}[{row}, {A.indices[index]}]"
         raise ValueError(f"{name} must be finite, but {where} is {A.data[index]}")

@@ -86,7 +86,7 @@ def _check_compressed(A: Sparse) -> None:
     _check_length("indptr", A.indptr, lines + 1, "the shape")
     if A.indptr[0] != 0:
         raise _DamageError(f"indptr starts at {A.indptr[0]}, not at 0")
-    if (falls := A.indptr[1:] < A.indptr[:-1]).any():
+    if np.count_nonzero(falls := A.indptr[1:] < A.indptr[:-1]):
         raise _DamageError(f"indptr decreases after position {falls.argmax()}")
     stored = int(A.indptr[-1])
     for part, array in ("indices", A.indices), ("data", A.data):

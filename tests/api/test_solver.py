@@ -1,4 +1,4 @@
-"""Solver, and several right-hand sides in step."""
+"""Solver, and several right-hand sides."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
