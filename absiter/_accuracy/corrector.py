@@ -53,14 +53,14 @@ class Corrector:
         """Solve to a tolerance. Given a number of `steps`, only the present method is tried."""
         limits = [each for each in (outer.steps_left(), steps) if each is not None]
         stopping = replace(outer.stopping, rtol=rtol, atol=0.0, maxiter=min(limits, default=None))
-        inner, method = self._inner(r, stopping), self.strategy.dense or self.strategy.method
+        inner = self._inner(r, stopping)
         inner.after_step = [extrapolation := Extrapolation(inner)]
         label = "" if self.scales is None else "equilibration"
         with outer.following(inner, lambda: self._unscaled(inner.current_x()), label):
-            if steps is None or method is None:
+            if steps is None or not (self.strategy.dense or self.strategy.method):
                 self.strategy.run(inner, solves, outer.stopping.maxiter != 0)
             else:
-                inner.attempt(method)
+                self.strategy.attempt(inner)
         if self.scales is not None and self.strategy.system.A.matrix is not None:
             self._system.A.products += inner.matvecs  # they were taken with a copy
         result = inner.result()

@@ -43,6 +43,15 @@ class Strategy:
         self._dense_first = allowed and self.runner.costs.dense <= cost
         return self._dense_first
 
+    def attempt(self, driver: Driver) -> None:
+        """Try what is set up, and nothing else."""
+        method = self.dense or self.method
+        assert method is not None
+        if self.runner is None or method is self.dense:
+            driver.attempt(method)
+        else:
+            self.runner.attempt(driver, method)
+
     def run(self, driver: Driver, solves: int, falls_back: bool = True) -> None:
         """Solve. `solves` is how many right-hand sides are likely to share a set-up."""
         fallback = self.fallback if falls_back else None

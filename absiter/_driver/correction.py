@@ -87,7 +87,7 @@ class RefiningDriver(Driver):
             )
 
     def conclude(self, status: Status, message: str) -> None:
-        """Give the last attempt that improved x the verdict on the whole solve."""
+        """Give the last attempt that improved x the outcome of the whole solve."""
         tried = [each for each in self.attempts if not math.isnan(each.residual_norm)]
         helped = (each for each in tried[::-1] if each.status.success or each is self._applied)
         last = next(helped, tried[-1]) if status.success else tried[-1]
