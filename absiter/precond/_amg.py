@@ -4,8 +4,6 @@ import functools
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
@@ -17,10 +15,10 @@ from .._operators import MatrixOperator
 from .._operators.matrix import canonical_csr
 from .._operators.preconditioner import Preconditioner
 from .._operators.probes import is_hermitian
-from .._types import Array, MatrixLike, Sparse
+from .._types import MatrixLike, Sparse
+from ._aggregation import aggregation_levels, for_pyamg
 from ._cycle import COARSEST, Cycle, Level
-from ._entries import entries, nonzero_diagonal, scaled
-from ._structure import node_size
+from ._entries import entries, nonzero_diagonal
 
 
 def amg(
@@ -73,14 +71,14 @@ def amg(
         if A.dtype.kind == "c":
             raise TypeError("classical coarsening needs a real A; use coarsening='aggregation'")
         strength = "classical", {"theta": theta}
-        hierarchy = pyamg.ruge_stuben_solver(_for_pyamg(A), strength=strength, max_coarse=COARSEST)
+        hierarchy = pyamg.ruge_stuben_solver(for_pyamg(A), strength=strength, max_coarse=COARSEST)
     if hierarchy is None:
-        size = node_size(A) if block_size is None else count("block_size", block_size, 1)
-        if A.shape[0] % size:
-            raise ValueError(f"block_size={size} does not divide the {A.shape[0]} unknowns")
-        candidates = _candidates(B, A, size)
-        options |= {"B": None if B is None else candidates, "block_size": size}
-        levels = _aggregate(A, candidates, size, theta, hermitian)
+        if B is not None:
+            B = as_vectors("B", B, A.shape[0], A.shape).reshape(A.shape[0], -1).astype(A.dtype)
+        if block_size is not None and A.shape[0] % count("block_size", block_size, 1):
+            raise ValueError(f"block_size={block_size} does not divide the {A.shape[0]} unknowns")
+        options |= {"B": B, "block_size": block_size}
+        levels = aggregation_levels(A, B, block_size, theta, hermitian)
     else:
         levels = [Level(_part(each, "A", A)) for each in hierarchy.levels]
         for level, each in zip(levels[:-1], hierarchy.levels, strict=False):
@@ -101,50 +99,3 @@ def _part(level: Any, name: str, A: Sparse) -> Sparse:
     """Return a checked copy of one matrix of a ready hierarchy, in the dtype of A."""
     source: Any = as_source(f"the hierarchy's {name}", getattr(level, name))
     return canonical_csr(source).astype(A.dtype)
-
-
-def _for_pyamg(A: Sparse) -> Sparse:
-    """Copy A with the 32-bit indices that PyAMG needs; it may also sort them in place."""
-    indices = A.indices.astype(np.int32), A.indptr.astype(np.int32)
-    return scipy.sparse.csr_array((A.data.copy(), *indices), A.shape)
-
-
-def _candidates(B: ArrayLike | None, A: Sparse, size: int) -> Array:
-    if B is None:
-        return np.tile(np.eye(size, dtype=A.dtype), (A.shape[0] // size, 1))
-    return as_vectors("B", B, A.shape[0], A.shape).reshape(A.shape[0], -1).astype(A.dtype)
-
-
-def _aggregate(A: Sparse, B: Any, size: int, theta: float, hermitian: bool) -> list[Level]:
-    """Build smoothed aggregation from PyAMG's parts, with our estimate of the spectral radius."""
-    from pyamg.aggregation import fit_candidates, standard_aggregation
-    from pyamg.strength import symmetric_strength_of_connection
-
-    levels = [Level(A)]
-    while A.shape[0] > COARSEST:
-        level, nodes = levels[-1], _for_pyamg(A)
-        if size > 1:
-            blocks = nodes.tobsr((size, size))
-            sizes = np.einsum("kij->k", abs(blocks.data))
-            nodes = scipy.sparse.csr_array((sizes, blocks.indices, blocks.indptr))
-        if theta:
-            nodes = symmetric_strength_of_connection(nodes, theta)
-        nodes.eliminate_zeros()
-        aggregates, _ = standard_aggregation(nodes)
-        if not aggregates.nnz or aggregates.shape[1] * B.shape[1] > 0.8 * A.shape[0]:
-            break
-        tentative, B = fit_candidates(aggregates, B)
-        tentative = scipy.sparse.csr_array(tentative, dtype=A.dtype)
-        tentative.eliminate_zeros()
-        damped = (4 / 3 / level.radius) * level.weights
-        P = tentative - scaled(A @ tentative, damped)
-        if hermitian:
-            R = P.conj().T.tocsr()
-        else:
-            restriction = tentative.conj().T.tocsr()
-            R = restriction - scaled(restriction @ A, None, damped)
-        level.connect(P, R)
-        A, size = R @ (A @ P), B.shape[1]
-        A.sort_indices()
-        levels.append(Level(A))
-    return levels
