@@ -91,3 +91,11 @@ def assert_close(actual, desired, tolerance=1e-10):
     assert np.shape(actual) == desired.shape
     size = np.abs(desired).max(initial=0)
     np.testing.assert_allclose(actual, desired, rtol=0, atol=tolerance * size)
+
+
+def suited(name, A):
+    """Negate the last third of the diagonal, if the named preconditioner needs two blocks."""
+    if name != "saddle_point":
+        return A
+    late = np.arange(A.shape[0]) >= 2 * A.shape[0] // 3
+    return A - sp.diags_array(2 * A.diagonal() * late)

@@ -4,9 +4,23 @@ They serve as ``M`` in SciPy's solvers too, and `absiter.solve` takes each by na
 """
 
 from ._amg import amg
+from ._approximate_cholesky import approximate_cholesky
 from ._diagonal import block_jacobi, jacobi
 from ._kaczmarz import kaczmarz
+from ._saddle_point import saddle_point
 from ._superlu import ilut, lu
 from ._triangular import ic0, ilu0, ssor
 
-__all__ = ["amg", "block_jacobi", "ic0", "ilu0", "ilut", "jacobi", "kaczmarz", "lu", "ssor"]
+__all__ = [
+    "amg",
+    "approximate_cholesky",
+    "block_jacobi",
+    "ic0",
+    "ilu0",
+    "ilut",
+    "jacobi",
+    "kaczmarz",
+    "lu",
+    "saddle_point",
+    "ssor",
+]

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 import absiter
 from absiter import precond
 
-from problems import P, assert_close, normal
+from problems import P, assert_close, normal, suited
 
 SAMPLES = Path(__file__).with_name("pickles")
 DENSE = np.array([[9.0, 1, 2], [3, 8, 0], [4, 0, 7]])
@@ -24,6 +24,7 @@ OPTIONS = {
     "ilut": {"drop_tol": 0.1, "fill_factor": 2},
     "kaczmarz": {"sweeps": 2, "omega": 1.3},
     "lu": {"regularization": 0.1},
+    "saddle_point": {"form": "triangular", "leading": "lu"},
     "ssor": {"omega": 1.5},
 }
 
@@ -50,7 +51,7 @@ def assert_same_operator(twin, M):
 @pytest.mark.parametrize("name", precond.__all__)
 def test_preconditioners(duplicate, name):
     for options in {}, OPTIONS.get(name, {}):
-        M = getattr(precond, name)(A := P(20).copy(), **options)
+        M = getattr(precond, name)(A := suited(name, P(20).copy()), **options)
         before = M @ np.ones(400)
         assert_same_operator(duplicate(duplicate(M)), M)
         assert_same_operator(copy.copy(M), M)
@@ -132,15 +133,18 @@ def test_a_later_format_is_refused(value):
 
 
 def test_stored_samples():
-    """The file holds objects made from DENSE, in the first version of each format."""
+    """The files hold objects made from DENSE, in the first version of each format."""
     samples = pickle.loads((SAMPLES / "version_1.pickle").read_bytes())
     assert_close(samples["solver"].matvec(DENSE), np.eye(3), 1e-11)
     assert samples["solver"].solve(np.ones(3)).attempts[0].preconditioner == "ilu0"
     assert_close(samples["inverse"] @ DENSE, np.eye(3), 1e-11)
     assert_close(samples["rows"] @ np.ones(3), np.array([3.0]))
+    samples |= pickle.loads((SAMPLES / "structured_1.pickle").read_bytes())
     for name in precond.__all__:
         options = {} if name == "amg" else OPTIONS.get(name, {})
-        assert_same_operator(samples[name], getattr(precond, name)(DENSE + DENSE.T, **options))
+        assert_same_operator(
+            samples[name], getattr(precond, name)(suited(name, DENSE + DENSE.T), **options)
+        )
 
 
 def test_a_row_source_of_the_first_release():

@@ -6,13 +6,15 @@ import pytest
 import absiter
 from absiter import precond
 
-from problems import assert_close, normal
+from problems import assert_close, normal, suited
 
 A = absiter.gallery.poisson(6).toarray() + np.eye(6)
 GENERAL = A + np.diag(np.arange(5) / 5j, 1)
 TALL = GENERAL[:, :4]
+HERMITIAN = "ic0", "approximate_cholesky"
 OPERATORS = {
-    name: getattr(precond, name)(A if name == "ic0" else GENERAL) for name in precond.__all__
+    name: getattr(precond, name)(A if name in HERMITIAN else suited(name, GENERAL))
+    for name in precond.__all__
 }
 OPERATORS |= {
     "tall lu": precond.lu(TALL, 0.1),

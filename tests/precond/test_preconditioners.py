@@ -11,7 +11,7 @@ import absiter
 from absiter import gallery, precond
 
 import textbook
-from problems import DTYPES, Counted, P, assert_close, general, neumann, normal
+from problems import DTYPES, Counted, P, assert_close, general, neumann, normal, suited
 
 every = pytest.mark.parametrize("name", precond.__all__)
 
@@ -26,7 +26,8 @@ def sparse_general(seed, n=30, dtype=complex):
 
 
 def example(name, dtype):
-    A = gallery.convection_diffusion((20, 20), 0 if name == "ic0" else 0.3, dtype=dtype)
+    hermitian = name in ("ic0", "approximate_cholesky")
+    A = suited(name, gallery.convection_diffusion((20, 20), 0 if hermitian else 0.3, dtype=dtype))
     phases = np.exp(0.01j * np.arange(400)) if np.dtype(dtype).kind == "c" else np.ones(400)
     return (sp.diags_array(phases) @ A @ sp.diags_array(phases.conj())).astype(dtype)
 

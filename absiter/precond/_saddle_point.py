@@ -1,0 +1,140 @@
+"""Block preconditioners for saddle-point and quasi-definite matrices."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._inputs.arguments import choice
+from .._operators.preconditioner import Apply, Preconditioner
+from .._types import Array, MatrixLike, Sparse
+from ._amg import amg
+from ._blocks import Blocks, find_blocks
+from ._entries import entries, scaled
+from ._schur import commutator_inverse, fitted_inverse, sparse_complement, sparse_inverse, threaded
+from ._superlu import lu
+from ._symmetry import has_hermitian_entries
+
+__all__ = ["Blocks", "block_inverse", "find_blocks", "saddle_point"]
+
+
+class _Parts(NamedTuple):
+    """The operators of [K, F; B, −C] that the forms are made of."""
+
+    K_inverse: Apply
+    S_inverse: Apply
+    F: Apply
+    B: Apply
+
+
+def saddle_point(A: MatrixLike, form: str | None = None, *, leading: str = "amg") -> LinearOperator:
+    """Return a block preconditioner for ±[K, F; B, −C], with its unknowns in any order.
+
+    The diagonal tells the blocks apart: it is positive in K, and zero or negative in −C. A diagonal
+    K is eliminated exactly, and the Schur complement S = C + B K⁻¹ F is formed and factored,
+    approximately if it is like a graph Laplacian. For any other K, S is approximated. It may be
+    singular, as when a pressure is fixed only up to a constant or constraints are repeated.
+
+    Parameters
+    ----------
+    A : sparse array, array_like or LinearOperator
+    form : {"definite", "triangular"}, optional
+        The first is positive definite, for MINRES, and is the default if A is Hermitian. The second
+        is block triangular, for GMRES, and takes about half the steps.
+    leading : {"amg", "lu"}
+        What stands for K⁻¹ if K is not diagonal. Use "lu" where multigrid fails on K.
+
+    Returns
+    -------
+    LinearOperator
+
+    Examples
+    --------
+    Minimise a quadratic under two constraints:
+
+    >>> import numpy as np, absiter
+    >>> B = np.array([[1.0, 1, 1], [1, 2, 4]])
+    >>> A = np.block([[np.diag([1.0, 2, 3]), B.T], [B, np.zeros((2, 2))]])
+    >>> absiter.solve(A, np.ones(5), method="minres", M="saddle_point").iterations
+    2
+    """
+    A = entries(A, "saddle_point")
+    options = {"form": form, "leading": choice("leading", leading, ["amg", "lu"])}
+    if form is not None:
+        choice("form", form, ["definite", "triangular"])
+    if (blocks := find_blocks(A)) is None:
+        raise ValueError(
+            "saddle_point needs two coupled blocks: one with a diagonal of one sign, and one that "
+            "is zero or has a diagonal of the other sign. A has none; use ilut or lu"
+        )
+    definite = form != "triangular" and has_hermitian_entries(A)
+    if form == "definite" and not definite:
+        raise ValueError("A is not symmetric (Hermitian), and form='definite' needs that")
+    return block_inverse(A, blocks, definite, leading).made_by("saddle_point", A, **options)
+
+
+def block_inverse(
+    A: Sparse, blocks: Blocks, definite: bool, leading: str = "amg"
+) -> Preconditioner:
+    """Return the preconditioner for known blocks. Only a Hermitian A has a definite one."""
+    first, second = blocks.leading, blocks.trailing
+    (K, F), (B, C) = (_split(A[rows], blocks) for rows in (first, second))
+    C.data *= -1
+    weights = 1 / K.diagonal()
+    near = sparse_complement(B, weights, F, C)
+    # Some codes negate the constraints. Undoing that may make the matrix Hermitian.
+    signs = np.where(near.diagonal().real < 0, -1, 1).astype(weights.real.dtype)
+    if definite:
+        signs[:] = 1
+    elif signs.min() < 0:
+        B, C, near = (scaled(each, signs) for each in (B, C, near))
+    near_inverse = sparse_inverse(near, exact=blocks.leading_is_diagonal or leading == "lu")
+    F_times, B_times = threaded(F), threaded(B)
+    if blocks.leading_is_diagonal:
+        K_inverse = Preconditioner("K", K.shape, K.dtype, weights.__mul__, weights.conj().__mul__)
+        S_inverse = near_inverse
+    else:
+        K_inverse = (amg if leading == "amg" else lu)(K).without_recipe()
+        if definite or (has_hermitian_entries(K) and has_hermitian_entries(near)):
+            S = B_times @ K_inverse @ F_times + threaded(C)
+            S_inverse = fitted_inverse(S.matvec, near, near_inverse)
+        else:
+            S_inverse = commutator_inverse(K, F, B, C, weights, near_inverse)
+    parts = _Parts(K_inverse.matvec, S_inverse.matvec, F_times.matvec, B_times.matvec)
+    adjoints = _Parts(K_inverse.rmatvec, S_inverse.rmatvec, B_times.rmatvec, F_times.rmatvec)
+    exact, sign = blocks.leading_is_diagonal, 1.0 if definite else blocks.sign
+    signs *= sign
+
+    def solve(parts: _Parts, r: Array, g: Array, lower: bool, upper: bool) -> Array:
+        """Apply [I, −K⁻¹F; 0, I] diag(K⁻¹, ±S⁻¹) [I, 0; −BK⁻¹, I], or some of these factors."""
+        x, f = np.empty_like(r), r[first]
+        if lower:
+            x[first] = u = parts.K_inverse(f)
+            g = g - parts.B(u)
+        x[second] = p = parts.S_inverse(g if definite else -g)
+        if upper or not lower:
+            x[first] = parts.K_inverse(f - parts.F(p) if upper else f)
+        return x
+
+    def forward(r: Array) -> Array:
+        r = r if sign > 0 else -r
+        return solve(parts, r, sign * signs * r[second], exact, exact or not definite)
+
+    def adjoint(r: Array) -> Array:
+        x = solve(adjoints, r, r[second], True, exact)
+        x[first] *= sign
+        x[second] *= signs
+        return x
+
+    return Preconditioner(
+        "saddle_point", A.shape, A.dtype, forward, forward if definite else adjoint
+    )
+
+
+def _split(rows: Sparse, blocks: Blocks) -> list[Sparse]:
+    """Return the two blocks of some rows of A, times its sign, without stored zeros."""
+    parts = [rows[:, columns] for columns in (blocks.leading, blocks.trailing)]
+    for part in parts:
+        part.eliminate_zeros()
+        part.data *= blocks.sign
+    return parts
