@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._driver.progress_bar import progress_bar
 from .._inputs.matrices import as_source
 from .._inputs.system import working_dtype
 from .._result import Result
@@ -76,7 +77,7 @@ def solve(
         Whether to form A and solve directly if iteration fails. The default is True for
         ``method="auto"`` and False for a named method.
     progress : bool
-        Show a bar on standard error.
+        Show a bar on standard error, with the phase of the set-up or the state of the iteration.
     time_limit : float, optional
         Seconds, checked after each iteration. A set-up is not interrupted, but one that is unlikely
         to finish in time is not begun.
@@ -122,9 +123,10 @@ def solve(
         }
         return kind(A, **choices).solve(b, x0, callback=callback, progress=progress, **limits)
     request = Request(rtol, atol, xtol, maxiter, callback, progress, time_limit)
-    source = as_source("A", A)
-    B, X0 = sides(b, x0, source.shape)
-    with np.errstate(all="ignore"):
-        setup = checked_setup(source, method, m, M, fallback, fallback_limit, method_options)
-        prepared = PreparedSystem(setup, working_dtype(source, B, X0, setup.M))
-        return solve_all(prepared, B, X0, request)
+    with progress_bar(progress) as request.bar:
+        source = as_source("A", A)
+        B, X0 = sides(b, x0, source.shape)
+        with np.errstate(all="ignore"):
+            setup = checked_setup(source, method, m, M, fallback, fallback_limit, method_options)
+            prepared = PreparedSystem(setup, working_dtype(source, B, X0, setup.M))
+            return solve_all(prepared, B, X0, request)

@@ -1,8 +1,9 @@
 """A system that is set up once and solved many times."""
 
+import contextlib
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._driver.progress_bar import progress_bar
 from .._inputs.arguments import check_keywords
 from .._inputs.matrices import as_source, is_operator
 from .._inputs.system import working_dtype
@@ -32,7 +34,8 @@ class Solver:
 
     It keeps the preconditioner, the workspace, the plan that won, and the directions that
     ``"gcrotmk"`` recycles. With ``method="auto"``, more solves make a costlier set-up worthwhile.
-    It can serve as ``M`` or ``OPinv``, and calls from several threads take turns.
+    It can serve as ``M`` or ``OPinv``, and calls from several threads take turns. After Ctrl-C it
+    is still usable: it keeps A and M, and forgets what it had learnt or chosen by itself.
 
     A pickle or a deep copy holds the present A and the options, which must themselves pickle. The
     set-up is made again when it is loaded, and what earlier solves have learnt is left behind.
@@ -101,8 +104,21 @@ class Solver:
         self._prepared: dict[np.dtype[Any], PreparedSystem] = {}
         self._load(A)
 
+    @contextlib.contextmanager
+    def _interruptible(self) -> Iterator[None]:
+        """Take the lock. Ctrl-C may leave a workspace half written, so it discards them all."""
+        with self._lock:
+            try:
+                yield
+            except KeyboardInterrupt:
+                self._prepared = {}
+                raise
+
     def _load(self, A: MatrixLike) -> None:
-        Request(**self._defaults)
+        with progress_bar(Request(**self._defaults).progress), self._interruptible():
+            self._set_up(A)
+
+    def _set_up(self, A: MatrixLike) -> None:
         source: Any = as_source("A", A)
         if stored := not is_operator(A) or scipy.sparse.issparse(A):
             source = source.copy()
@@ -126,7 +142,7 @@ class Solver:
         self._adjoint: Solver | None = None
 
     def _run(self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request) -> Result:
-        with self._lock, np.errstate(all="ignore"):
+        with self._lock, progress_bar(request.progress) as request.bar, np.errstate(all="ignore"):
             if dtype not in self._prepared:
                 self._prepared[dtype] = PreparedSystem(self._setup, dtype)
             return solve_all(self._prepared[dtype], B, X0, request)
@@ -179,7 +195,8 @@ class Solver:
         check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
         request = Request(**(self._defaults | overrides))
         B, X0 = sides(b, x0, self.shape[::-1])
-        return self._run(working_dtype(self._setup.A, B, X0, self._setup.M), B, X0, request)
+        with self._interruptible():
+            return self._run(working_dtype(self._setup.A, B, X0, self._setup.M), B, X0, request)
 
     def update(self, A: MatrixLike) -> None:
         """Take new values of A.

@@ -6,6 +6,7 @@ from .._driver import Driver
 from .._methods.base import Method
 from .._operators import System
 from .._operators.memory import available_memory
+from .._operators.phases import phase
 from .._result import Status
 from .cost_model import CostModel
 from .plan import Plan
@@ -61,7 +62,9 @@ class Fallback:
         try:
             from .._methods.dense import DenseMethod
 
-            self.method = self.method or DenseMethod(self._system)
+            if self.method is None:
+                with phase("dense fallback"):
+                    self.method = DenseMethod(self._system)
             driver.attempt(self.method)
         except MemoryError:
             self.method, self._ran_out = None, True

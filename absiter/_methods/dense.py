@@ -8,6 +8,7 @@ from .._backend import Backend
 from .._operators import MatrixOperator, System
 from .._operators.dense import dense_form
 from .._operators.equation import Equation
+from .._operators.phases import phase
 from .._types import Vector
 from ..direct._factorization import Factorization
 from ..direct._factors import default_threshold
@@ -26,7 +27,8 @@ class DenseMethod(Method):
     _traits = Traits(square=False, iterates=False)
 
     def __init__(self, system: System) -> None:
-        matrix, backend = dense_form(system.A), Backend(system.backend.dtype)
+        with phase("forming A"):
+            matrix, backend = dense_form(system.A), Backend(system.backend.dtype)
         # The convergence test takes Aᴴ from here, so the user's operator does not need one.
         operator = MatrixOperator("A", matrix, backend)
         operator.calibrate(1.0, 1.0)
@@ -39,7 +41,8 @@ class DenseMethod(Method):
         for name in ["implicit_lx"] * square + ["modified_huang"]:
             threshold = Threshold(default_threshold(name, matrix.shape, matrix))
             self.name, self._factors = name, None  # or two factorisations would be held at once
-            self._factors = Factorization(matrix, name, threshold)
+            with phase(f"factoring by {name}"):
+                self._factors = Factorization(matrix, name, threshold)
             if self._factors.rank == len(matrix):
                 break
         deficient = self._factors is not None and self._factors.rank < len(matrix)

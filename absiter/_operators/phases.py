@@ -1,32 +1,36 @@
 """Names for the long stretches of a call that take no steps, for the progress bar to show."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
-# The phases under way, outermost first; None when nobody reads them.
-_PHASES: ContextVar[list[str] | None] = ContextVar("phases", default=None)
+Listener = Callable[[tuple[str, ...]], object]  # is given the phases under way, outermost first
+
+_STATE: ContextVar[tuple[Listener, tuple[str, ...]] | None] = ContextVar("phases", default=None)
 
 
 @contextlib.contextmanager
 def phase(name: str) -> Iterator[None]:
     """Name what the block does, as in ``with phase("building amg")``. Phases nest."""
-    names = _PHASES.get()
-    if names is None:
+    if (state := _STATE.get()) is None:
         yield
         return
-    names.append(name)
+    listener, outer = state
     try:
+        _STATE.set((listener, (*outer, name)))
+        listener((*outer, name))
         yield
     finally:
-        names.remove(name)
+        _STATE.set(state)
+        listener(outer)
 
 
 @contextlib.contextmanager
-def recording(names: list[str]) -> Iterator[None]:
-    """Keep in `names` the phases that are under way within the block."""
-    token = _PHASES.set(names)
+def listening(listener: Listener) -> Iterator[None]:
+    """Call `listener` whenever a phase within the block begins or ends."""
+    before = _STATE.get()
     try:
+        _STATE.set((listener, ()))
         yield
     finally:
-        _PHASES.reset(token)
+        _STATE.set(before)

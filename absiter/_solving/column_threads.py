@@ -82,6 +82,8 @@ def on_threads(system: System, tasks: Sequence[Callable[..., _Answer]]) -> list[
                 worker.join()
         except BaseException as error:  # Ctrl-C, which has to stop the workers too
             errors.append(error)
+            for worker in workers:
+                worker.join()
     if errors:
         raise errors[0]
     return answers

@@ -10,7 +10,6 @@ from .._accuracy.correctors import Correctors
 from .._accuracy.refinement import Refinement
 from .._backend.caching import cached_property
 from .._driver import Stopping
-from .._driver.callbacks import progress_bar
 from .._driver.correction import RefiningDriver
 from .._inputs.arrays import working_vector
 from .._methods.krylov.gcrot import GCROT
@@ -64,11 +63,9 @@ class PreparedSystem:
         """Solve for one b, the first of `coming` that are known to be waiting."""
         driver = self.start(b, x0, request.stopping(self.dtype))
         driver.after_step = request.observers
-        if request.progress:
-            with progress_bar(driver):
-                self.run(driver, coming)
-        else:
-            self.run(driver, coming)
+        if request.bar is not None:
+            request.bar.driver = driver
+        self.run(driver, coming)
         result = driver.result()
         if self.setup.reused and result.iterations and isinstance(self.strategy.method, GCROT):
             method = self.strategy.method

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._driver import Stopping
 from .._driver.callbacks import observers_for
 from .._driver.loop import Observer
+from .._driver.progress_bar import ProgressBar
 from .._driver.stopping import UNLIMITED, limit
 from .._inputs.arguments import non_negative
 from .._inputs.arrays import as_vector, as_vectors
@@ -38,6 +39,7 @@ class Request:
         self._deadline = time.monotonic() + seconds
         self.observers: Sequence[Observer] = observers_for(callback)
         self.progress = progress
+        self.bar: ProgressBar | None = None  # set by the entry point, which keeps it open
 
     def stopping(self, dtype: np.dtype[Any]) -> Stopping:
         """Return the conditions for stopping, with the default tolerance of a dtype."""

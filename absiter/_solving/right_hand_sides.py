@@ -46,6 +46,8 @@ def _by_columns(prepared: PreparedSystem, B: Array, X0: Array | None, request: R
     starts = [None] * k if X0 is None else list(X0.T)
     results: list[Result] = []
     while (j := len(results)) < k:
+        if (bar := request.bar) is not None:
+            bar.driver, bar.column, bar.columns = None, j, k
         # A column that has been solved alone has shown which plan works.
         if j and results[-1].converged and k - j > 1 and (run := _scheduler(prepared, request)):
             group = list(zip(B.T[j : j + _GROUP], starts[j:], strict=False))

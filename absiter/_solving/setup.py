@@ -16,6 +16,7 @@ from .._inputs.system import build_system
 from .._methods.base import Method
 from .._methods.registry import METHODS, build_method, options_of
 from .._operators import System
+from .._operators.phases import phase
 from .._operators.preconditioner import Preconditioner
 
 _COMMON = ["x0", "M", "rtol", "atol", "xtol", "maxiter", "callback", "progress", "time_limit"]
@@ -93,5 +94,7 @@ def preconditioner_for(
             return None
         from .. import precond  # only here, since most calls never need it
 
-        M = getattr(precond, choice(name, M, ["none", *precond.__all__]))(A)
+        build = getattr(precond, choice(name, M, ["none", *precond.__all__]))
+        with phase(f"building {M}"):
+            M = build(A)
     return None if M is None else as_preconditioner(M, A.shape[not left], name, A, pseudo_inverse)
