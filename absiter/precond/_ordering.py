@@ -8,13 +8,14 @@ from .._types import Array, Sparse
 from ._structure import row_maxima
 
 
-def dense_lines(A: Sparse) -> Array:
+def dense_lines(A: Sparse, symmetric: bool = False) -> Array:
     """Mark each k for which row k or column k of a square CSR or CSC matrix is dense.
 
     Minimum degree visits such a line at nearly every step, which takes quadratic time.
     """
-    n = A.shape[0]
-    entries = np.maximum(np.diff(A.indptr), np.bincount(A.indices[: A.nnz], minlength=n))
+    entries = np.diff(A.indptr)
+    if not symmetric:
+        entries = np.maximum(entries, np.bincount(A.indices[: A.nnz], minlength=A.shape[0]))
     return entries > _most_entries(A)
 
 

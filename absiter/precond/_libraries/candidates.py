@@ -1,0 +1,180 @@
+"""The order in which libraries and their settings are tried, and the check that ends the trials."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._operators.memory import available_memory
+from ..._types import Array, Sparse
+from . import pardiso_adapter, rslab_adapter
+from .expanders import extrapolated_size
+from .probes import Probe, is_symmetric
+from .symbolic import LibraryError, Numeric, Size, Symbolic
+
+_LEAST_FOR_PARDISO = 50_000  # entries of A; below that, loading MKL cannot pay
+_MOST_FOR_PARDISO = 2**31 - 1
+# Floors for the pivots of an equilibrated matrix. The first lifts only what rounding has made;
+# the second, near √ε, balances the change in A against the growth that a zero pivot causes.
+_ROUNDING_FLOOR, _STATIC_FLOOR, _SINGLE_FLOOR = 1e-14, 1e-8, 1e-5
+_SINGLE_CONTRACTION = 0.05
+_REFINED_RESIDUAL = 1e-11
+_LARGEST_ERROR = 1e3  # a singular A leaves an error in its null space, which must not swamp x
+_DISSECTION_PAYS = 25_000  # operations for each entry of A
+
+
+class Checked(NamedTuple):
+    """Factors that have passed, and the residual and error of one solve with them."""
+
+    name: str
+    numeric: Numeric
+    residual: float
+    error: float
+
+    def solve(self, b: Array, transposed: str = "N") -> Array:
+        """Do as `SuperLU.solve`, for "N" and "H"."""
+        if b.size == 0:
+            return b.copy()
+        if transposed == "N":
+            return self.numeric.solve(np.ascontiguousarray(b))
+        return self.numeric.solve_transposed(np.ascontiguousarray(b.conj())).conj()
+
+
+def available() -> bool:
+    """Tell whether a library that is faster than SuperLU is installed."""
+    return rslab_adapter.load() is not None or pardiso_adapter.installed()
+
+
+def in_double(A: Sparse) -> Sparse:
+    """Return A itself, or its copy in double precision."""
+    return A.astype(complex if A.dtype.kind == "c" else float, copy=False)
+
+
+def require_room(size: float, what: str) -> None:
+    """Raise MemoryError if `size` bytes cannot fit."""
+    if size > 2**20 and size > (limit := available_memory()):
+        raise MemoryError(
+            f"{what} need {size / 2**30:,.2f} GiB, and this process may have "
+            f"{limit / 2**30:,.2f} GiB"
+        )
+
+
+class Candidates:
+    """The analyses of one pattern, each made when those before it have failed.
+
+    `library` and `size` are those of the first that works, or None if there is none.
+    """
+
+    def __init__(self, A: Sparse, symmetric: bool, dissect: bool) -> None:
+        self._makers = _makers(A, symmetric, dissect)
+        self._made: dict[int, Symbolic | None] = {}
+        self._estimated = False
+        self.library: str | None = None
+        self.size: Size | None = None
+        if self._makers and rslab_adapter.load() is not None:
+            try:
+                self.size = extrapolated_size(
+                    A, symmetric, lambda part: rslab_adapter.Rslab(part, symmetric, False).size
+                )
+            except LibraryError:
+                self.size = None
+        if self.size is not None:
+            self.library, self._estimated = rslab_adapter.Rslab.library, True
+        elif (first := next(self._analyses(A), None)) is not None:
+            self.library, self.size = first.library, first.size
+
+    def _analyses(self, A: Sparse) -> Iterator[Symbolic]:
+        for k, make in enumerate(self._makers):
+            if k not in self._made:
+                try:
+                    self._made[k] = make(A)
+                except LibraryError:
+                    self._made[k] = None
+            if (symbolic := self._made[k]) is not None:
+                yield symbolic
+
+    def factor(self, A: Sparse, single: bool = False) -> Checked | None:
+        """Return the first factors that pass the check, or None."""
+        if self.size is None:
+            return None
+        if self._estimated:
+            require_room(self.size.bytes, "the factors")
+        if (probe := Probe(A)).has_empty_line:
+            return None
+        floors = _ROUNDING_FLOOR, _STATIC_FLOOR
+        for symbolic in self._analyses(A):
+            require_room(symbolic.size.bytes, "the factors")
+            if single and symbolic.has_single and (found := _in_single(symbolic, A, probe)):
+                return found
+            single = False
+            for floor in floors if A.diagonal().all() else floors[::-1]:
+                if found := _in_double(symbolic, A, probe, floor):
+                    return found
+        return None
+
+
+def exact_factors(A: Sparse, tolerance: float) -> Checked | None:
+    """Return factors whose solve needs no refinement to reach `tolerance`, or None."""
+    A = in_double(A)
+    symmetric = is_symmetric(A)
+    candidates = Candidates(A, symmetric, dissect=False)
+    if (size := candidates.size) is not None and size.operations > _DISSECTION_PAYS * A.nnz:
+        dissected = Candidates(A, symmetric, dissect=True)
+        if dissected.size is not None and dissected.size.operations < size.operations:
+            candidates = dissected
+    found = candidates.factor(A)
+    return found if found and found.residual <= tolerance and not found.numeric.lifted else None
+
+
+def _makers(A: Sparse, symmetric: bool, dissect: bool) -> list[Callable[[Sparse], Symbolic]]:
+    makers: list[Callable[[Sparse], Symbolic]] = []
+    if _LEAST_FOR_PARDISO <= A.nnz <= _MOST_FOR_PARDISO and pardiso_adapter.load() is not None:
+        makers.append(
+            functools.partial(pardiso_adapter.Pardiso, symmetric=symmetric, dissect=dissect)
+        )
+    if A.nnz and rslab_adapter.load() is not None:
+        rslab = functools.partial(rslab_adapter.Rslab, dissect=dissect)
+        if symmetric or _suits_diagonal_pivots(A) or not rslab_adapter.can_match():
+            makers.append(functools.partial(rslab, symmetric=symmetric))
+        makers.append(functools.partial(rslab, symmetric=False, matching=True))
+    return makers
+
+
+def _suits_diagonal_pivots(A: Sparse) -> bool:
+    """Tell whether the diagonal is full, or elimination will fill it, as in a saddle point matrix.
+
+    A matching would spoil the symmetry of such a pattern, and multiply its fill.
+    """
+    full = A.diagonal() != 0
+    if full.all():
+        return True
+    if 2 * full.sum() < len(full):
+        return False
+    rest, pivots = np.flatnonzero(~full), np.flatnonzero(full)
+    return bool(np.diff(A[rest][:, pivots].multiply(A[:, rest][pivots].T).indptr).all())
+
+
+def _name(symbolic: Symbolic, precision: str = "") -> str:
+    return f"{symbolic.kind} ({symbolic.library}{precision})"
+
+
+def _in_single(symbolic: Symbolic, A: Sparse, probe: Probe) -> Checked | None:
+    try:
+        numeric = symbolic.factor(A, _SINGLE_FLOOR, single=True)
+    except LibraryError:
+        return None
+    if not (contraction := probe.contraction(numeric.solve)) <= _SINGLE_CONTRACTION:
+        return None
+    return Checked(_name(symbolic, ", single"), numeric, contraction, contraction)
+
+
+def _in_double(symbolic: Symbolic, A: Sparse, probe: Probe, floor: float) -> Checked | None:
+    try:
+        numeric = symbolic.factor(A, floor, single=False)
+    except LibraryError:
+        return None
+    residual, error, refined = probe.accuracy(numeric.solve)
+    if not (refined <= _REFINED_RESIDUAL and error <= _LARGEST_ERROR):
+        return None
+    return Checked(_name(symbolic), numeric, residual, error)

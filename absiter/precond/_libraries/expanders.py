@@ -1,0 +1,62 @@
+"""The size of the factors for a graph with no small separators, found from a part of it.
+
+There the analysis alone takes time and memory that grow like n².
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+
+from ..._types import Array, Sparse
+from .._ordering import dense_lines
+from .symbolic import Size
+
+_SHARES = 1 / 16, 1 / 8, 1 / 4, 0.4, 0.6, 0.8
+_LEAST_BUDGET = 5e7  # entries of a factor whose analysis is always quick
+_BUDGET_PER_ENTRY = 100
+
+
+def extrapolated_size(A: Sparse, symmetric: bool, size_of: Callable[[Sparse], Size]) -> Size | None:
+    """Return an estimate if a part of A already fills very much, or None if A can be analysed."""
+    n, budget = A.shape[0], max(_LEAST_BUDGET, _BUDGET_PER_ENTRY * A.nnz)
+    if n * n / 2 <= budget:
+        return None
+    order, width = _breadth_first(A, symmetric)
+    if width * width / 2 <= budget:
+        return None
+    before, smaller = 0.0, 0.0
+    for share in _SHARES:
+        part = np.sort(order[: round(share * len(order))])
+        size = size_of(A[part][:, part])
+        if size.entries > budget / 2:
+            power = np.log(size.entries / before) / np.log(share / smaller) if before else 2
+            growth = min(float(share ** -np.clip(power, 1, 2)), n * n / size.entries)
+            return Size(size.entries * growth, size.operations * growth**1.5, size.bytes * growth)
+        before, smaller = size.entries, share
+    return None
+
+
+def _breadth_first(A: Sparse, symmetric: bool) -> tuple[Array, int]:
+    """Return the largest component in breadth-first order, and the longest that the queue was.
+
+    The queue is a separator. Dense lines are left out, since they are eliminated last.
+    """
+    from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+    data = A.data if A.dtype == np.float64 else np.ones(A.nnz)
+    graph, kept = (
+        scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape),
+        np.arange(A.shape[0]),
+    )
+    if (dense := dense_lines(graph, symmetric)).any():
+        kept = np.flatnonzero(~dense)
+        graph = graph[kept][:, kept]
+    order, parents = breadth_first_order(graph, np.diff(graph.indptr).argmax())
+    if 2 * len(order) < len(kept):
+        labels = connected_components(graph, directed=False)[1]
+        start = (labels == np.bincount(labels).argmax()).argmax()
+        order, parents = breadth_first_order(graph, start, directed=False)
+    position = np.empty(len(kept), order.dtype)
+    position[order] = steps = np.arange(len(order), dtype=order.dtype)
+    return kept[order], int((steps[1:] - position[parents[order[1:]]]).max(initial=0))

@@ -1,0 +1,147 @@
+"""Everything that we know of rslab."""
+
+import functools
+import itertools
+import os
+import sys
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..._backend.threads import available_threads
+from ..._types import Array, Sparse
+from .symbolic import LibraryError, Numeric, Size, Solve
+from .worker import in_worker
+
+_MINIMUM_FILL = {"ordering": "amf"}  # as quick as "amd", with about a fifth fewer operations
+# A fraction of the default's time, for a few percent more fill.
+_DISSECTION = {
+    "ordering": "metis",
+    "nd_init_trials": 2,
+    "nd_fm_passes": 2,
+    "nd_move_limit": 100,
+    "nd_leaf_size": 1000,
+}
+# Threaded solves would use a global pool, which ignores our limit and does not survive a fork.
+_SERIAL_SOLVES = {"solve_par_min_work": 2**62}
+_ENTRIES_PER_THREAD = 20_000  # of A
+
+
+def _is_child() -> bool:
+    multiprocessing = sys.modules.get("multiprocessing")
+    return multiprocessing is not None and multiprocessing.parent_process() is not None
+
+
+# The row matching always uses the global pool.
+_pool_is_lost = "rslab" in sys.modules and _is_child()
+
+
+def _after_fork() -> None:
+    global _pool_is_lost
+    _pool_is_lost = "rslab" in sys.modules
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+@functools.cache
+def load() -> Any:
+    """Return the module, or None if it cannot be imported."""
+    try:
+        import rslab
+    except ImportError:
+        return None
+    return rslab
+
+
+def can_match() -> bool:
+    """Tell whether this process can ask for the row matching."""
+    return not _pool_is_lost
+
+
+class Rslab:
+    """Supernodal LDLᵀ or LU. With `matching`, rows are first ordered for a large diagonal."""
+
+    library = "rslab"
+    has_single = True
+
+    def __init__(self, A: Sparse, symmetric: bool, dissect: bool, matching: bool = False) -> None:
+        if matching and not can_match():
+            raise LibraryError("rslab's matching does not return in a forked process")
+        self.kind = "ldl" if symmetric else "lu"
+        options: dict[str, Any] = {**(_DISSECTION if dissect else _MINIMUM_FILL), **_SERIAL_SOLVES}
+        if not symmetric:
+            options |= {"matching": matching, "scaling": "inf_norm"}
+        if matching:
+            options["matching_negligible_diagonal"] = 0.01
+        path, threads = "ldlt" if symmetric else "lu", _threads(A)
+
+        def analyse() -> tuple[Any, Size]:
+            handle = load().analyze(self._by_columns(A), path, threads=threads, **options)
+            return handle, _size(handle.front_dims, A, symmetric)
+
+        self._handle, self.size = in_worker(analyse)
+
+    def _by_columns(self, A: Sparse) -> Sparse:
+        if self.kind == "lu":
+            return A.tocsc()
+        columns = scipy.sparse.csc_matrix((A.data, A.indices, A.indptr), A.shape)
+        columns.has_canonical_format = True
+        return columns
+
+    def factor(self, A: Sparse, floor: float, single: bool) -> Numeric:
+        """Factor A, lifting to `floor` the smaller pivots of its equilibrated form."""
+        stop = load().Interrupt()
+        options = {"threads": _threads(A), "preconditioner": floor, "interrupt": stop}
+        if single:
+            options["factor_dtype"] = "complex64" if A.dtype.kind == "c" else "float32"
+        if self.kind == "ldl":
+            diagonal = A.diagonal()
+            one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
+            options["scaling"] = abs(diagonal) ** -0.5 if one_sign else "inf_norm"
+        factors = in_worker(
+            lambda: self._handle.factor(self._by_columns(A), **options), stop.cancel
+        )
+
+        def solve(b: Array) -> Array:
+            return factors.solve(b) if b.ndim == 1 else factors.solve_many(b)
+
+        def solve_transposed(b: Array) -> Array:
+            if b.ndim == 1:
+                return factors.solve_transpose(b)
+            return np.array([factors.solve_transpose(column) for column in b.T.copy()]).T
+
+        solves: list[Solve] = [solve, solve if self.kind == "ldl" else solve_transposed]
+        forward, transposed = map(_within_range, solves) if single else solves
+        return Numeric(forward, transposed, factors.n_perturbed)
+
+
+def _threads(A: Sparse) -> int:
+    wanted = A.nnz // _ENTRIES_PER_THREAD
+    return min(available_threads(), wanted) if wanted > 1 else 1
+
+
+def _within_range(solve: Solve) -> Solve:
+    """Scale each right-hand side by a power of 2, so that single precision can hold it."""
+
+    def scaled_solve(b: Array) -> Array:
+        scales = np.ldexp(1.0, np.frexp(abs(b).max(axis=0))[1].clip(-1000, 1000))
+        return solve(b / scales) * scales
+
+    return scaled_solve
+
+
+def _size(fronts: list[tuple[int, int]], A: Sparse, symmetric: bool) -> Size:
+    """Sum over the fronts. rslab's own estimate counts a square front three times over."""
+    flat = np.fromiter(itertools.chain.from_iterable(fronts), float, 2 * len(fronts))
+    columns, rows, triangles = flat[::2], flat[1::2], 1 if symmetric else 2
+    panels = triangles * float((columns * rows).sum())
+    entries = panels - triangles * float((columns * (columns - 1)).sum()) / 2
+    operations = triangles * float((columns * (rows * (rows - columns) + columns**2 / 3)).sum())
+    # Beside the panels: scratch for the largest, the fronts' indices, and copies of A.
+    values = panels + 2 * triangles * float((columns * rows).max(initial=0))
+    other = 16 * float(rows.sum()) + triangles * (24 + 2 * A.dtype.itemsize) * A.nnz
+    peak = A.dtype.itemsize * values + other + 200 * A.shape[0]
+    return Size(entries, operations * (4 if A.dtype.kind == "c" else 1), peak)
