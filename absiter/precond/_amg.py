@@ -1,4 +1,4 @@
-"""Algebraic multigrid: PyAMG coarsens, and our kernels run the cycle."""
+"""Algebraic multigrid: the choice of a coarsening, and hierarchies that PyAMG built."""
 
 import functools
 from types import SimpleNamespace
@@ -16,23 +16,25 @@ from .._operators.matrix import canonical_csr
 from .._operators.preconditioner import Preconditioner
 from .._operators.probes import is_hermitian
 from .._types import MatrixLike, Sparse
-from ._aggregation import aggregation_levels, for_pyamg
-from ._cycle import COARSEST, Cycle, Level
+from ._aggregation import aggregation_levels
+from ._classical import classical_cycles
+from ._cycle import Cycle, Level, transposed
 from ._entries import entries, nonzero_diagonal
+from ._nodes import has_nodes
 
 
 def amg(
     A: MatrixLike,
     B: ArrayLike | None = None,
     *,
-    coarsening: str = "aggregation",
+    coarsening: str = "auto",
     block_size: int | None = None,
     theta: float | None = None,
 ) -> LinearOperator:
     """Return one V-cycle of algebraic multigrid.
 
-    A Hermitian A is smoothed by a Chebyshev polynomial, in threads, and gives a Hermitian result.
-    Any other is smoothed by Gauss-Seidel. The set-up uses no random state.
+    A Hermitian A gives a Hermitian result, which is definite if A is. The set-up uses no random
+    state, and the result does not depend on the number of threads.
 
     Parameters
     ----------
@@ -41,8 +43,10 @@ def amg(
     B : array_like, optional
         For aggregation, columns that A nearly annihilates, such as the rigid body modes. The
         default is a constant in each unknown of a node.
-    coarsening : {"aggregation", "classical"}
-        Smoothed aggregation, or Ruge and Stüben's method, which suits real M-matrices.
+    coarsening : {"auto", "aggregation", "classical"}
+        Smoothed aggregation suits systems of PDEs. Classical coarsening suits real scalar problems:
+        diffusion, transport and graphs. "auto" takes aggregation if A is complex or has several
+        unknowns at a node, or if `B`, `block_size` or `theta` is given.
     block_size : int, optional
         The unknowns at a node. By default the pattern decides.
     theta : float, optional
@@ -58,20 +62,20 @@ def amg(
     >>> absiter.cg(absiter.gallery.poisson((90, 90)), np.ones(8100), M="amg").iterations < 12
     True
     """
-    import pyamg
-
-    classical = choice("coarsening", coarsening, ["aggregation", "classical"]) == "classical"
-    theta = 0.25 * classical if theta is None else non_negative("theta", theta)
+    choice("coarsening", coarsening, ["auto", "aggregation", "classical"])
+    theta = None if theta is None else non_negative("theta", theta)
     hierarchy = A if (ready := hasattr(A, "levels")) else None
     options: dict[str, Any] = {"coarsening": coarsening, "theta": theta}
     A = entries(A.levels[0].A if hierarchy else A, "amg")
     nonzero_diagonal(A, "amg")
     hermitian = is_hermitian(MatrixOperator("A", A, select_backend(A.dtype, A.shape, A.nnz)))
-    if classical and hierarchy is None:
+    if coarsening == "auto" and B is None and block_size is None and theta is None:
+        coarsening = "aggregation" if A.dtype.kind == "c" or has_nodes(A) else "classical"
+    if coarsening == "classical" and hierarchy is None:
         if A.dtype.kind == "c":
             raise TypeError("classical coarsening needs a real A; use coarsening='aggregation'")
-        strength = "classical", {"theta": theta}
-        hierarchy = pyamg.ruge_stuben_solver(for_pyamg(A), strength=strength, max_coarse=COARSEST)
+        cycles = classical_cycles(A, 0.25 if theta is None else theta, hermitian)
+        return Preconditioner("amg", A.shape, A.dtype, *cycles).made_by("amg", A, **options)
     if hierarchy is None:
         if B is not None:
             B = as_vectors("B", B, A.shape[0], A.shape).reshape(A.shape[0], -1).astype(A.dtype)
@@ -84,7 +88,7 @@ def amg(
         for level, each in zip(levels[:-1], hierarchy.levels, strict=False):
             level.connect(_part(each, "P", A), _part(each, "R", A))
     cycle = Cycle(levels, hermitian)
-    adjoint = functools.cache(lambda: cycle if hermitian else cycle.adjoint())
+    adjoint = functools.cache(lambda: cycle if hermitian else Cycle(transposed(levels), False))
     M = Preconditioner("amg", A.shape, A.dtype, cycle, lambda y: adjoint()(y))
     return M.made_by("amg", _bare_hierarchy(levels) if ready else A, **options)
 

@@ -7,7 +7,7 @@ from .._backend import select_backend
 from .._backend.caching import cached_property
 from .._backend.csr import csr_arrays
 from .._backend.kernels.relaxation import single
-from .._types import Sparse, Vector
+from .._types import Array, Sparse, Vector
 
 COARSEST = 300  # unknowns that are solved densely
 _DEGREE = 2
@@ -72,27 +72,31 @@ class Level:
         return np.concatenate([forward, forward[::-1]])
 
 
+def transposed(levels: list[Level]) -> list[Level]:
+    """Return the hierarchy of Aᴴ, whose cycle is the adjoint."""
+    twins = [Level(level.A.conj().T.tocsr()) for level in levels]
+    for twin, level in zip(twins[:-1], levels, strict=False):
+        twin.connect(level.R.conj().T.tocsr(), level.P.conj().T.tocsr())
+    return twins
+
+
+def dense_inverse(level: Level, eps: float) -> Array | None:
+    """Return a pseudo-inverse of the last level, unless coarsening ended while it was large."""
+    if level.A.shape[0] > 3 * COARSEST:
+        return None
+    roots = np.sqrt(abs(level.weights))
+    roots[roots == 0] = 1
+    inverse = scipy.linalg.pinv(roots[:, None] * level.A.toarray() * roots, rtol=eps**0.7)
+    return roots[:, None] * inverse * roots
+
+
 class Cycle:
     """A V-cycle from zero, with the same smoothing on the way down and up."""
 
-    def __init__(self, levels: list[Level], hermitian: bool) -> None:
+    def __init__(self, levels: list[Level], hermitian: bool, eps: float = 0.0) -> None:
         self._levels = levels
         self._smooth = Level.chebyshev if hermitian else Level.gauss_seidel
-        last = levels[-1].A  # it is large only where coarsening found nothing to join
-        self._inverse = None
-        if last.shape[0] <= 3 * COARSEST:
-            roots = np.sqrt(abs(levels[-1].weights))
-            roots[roots == 0] = 1
-            cut = np.finfo(last.dtype).eps ** 0.7
-            inverse = scipy.linalg.pinv(roots[:, None] * last.toarray() * roots, rtol=cut)
-            self._inverse = roots[:, None] * inverse * roots
-
-    def adjoint(self) -> "Cycle":
-        """Return the cycle on the conjugate transposes of a hierarchy that is not Hermitian."""
-        levels = [Level(level.A.conj().T.tocsr()) for level in self._levels]
-        for twin, level in zip(levels[:-1], self._levels, strict=False):
-            twin.connect(level.R.conj().T.tocsr(), level.P.conj().T.tocsr())
-        return Cycle(levels, hermitian=False)
+        self._inverse = dense_inverse(levels[-1], eps or float(np.finfo(levels[0].A.dtype).eps))
 
     def __call__(self, b: Vector, depth: int = 0) -> Vector:
         level, last = self._levels[depth], depth == len(self._levels) - 1

@@ -1,0 +1,1 @@
+"""Compiled parts of algebraic multigrid, for real matrices."""
