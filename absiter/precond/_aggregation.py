@@ -1,63 +1,94 @@
-"""Smoothed aggregation."""
-
-from typing import Any
+"""Smoothed aggregation, with the near-null space found from the matrix if none is given."""
 
 import numpy as np
 import scipy.sparse
 
 from .._types import Array, Sparse
+from ._block_grids import Grid, coarsen
 from ._cycle import COARSEST, Level
-from ._entries import scaled
-from ._structure import node_size
+from ._nodes import Nodes, find_nodes
+from ._slow_modes import slow_modes
+
+_THETA = 0.05  # between nodes; it keeps aggregates from straddling a jump in the material
+_VERY_SLOW = 2e-3  # a mode this slow hides others, which a second search then finds
 
 
 def aggregation_levels(
-    A: Sparse, B: Any, block_size: int | None, theta: float | None, hermitian: bool
+    A: Sparse, B: Array | None, block_size: int | None, theta: float | None, hermitian: bool
 ) -> list[Level]:
-    """Build smoothed aggregation from PyAMG's parts, with our estimate of the spectral radius.
+    """Return the levels of smoothed aggregation, the first in the order of A.
 
     The arguments are checked, and None where the caller gave none.
     """
-    from pyamg.aggregation import fit_candidates, standard_aggregation
-    from pyamg.strength import symmetric_strength_of_connection
-
-    size = block_size or node_size(A)
-    B = _candidates(A, size) if B is None else B
-    levels = [Level(A)]
-    while A.shape[0] > COARSEST:
-        level, nodes = levels[-1], for_pyamg(A)
-        if size > 1:
-            blocks = nodes.tobsr((size, size))
-            sizes = np.einsum("kij->k", abs(blocks.data))
-            nodes = scipy.sparse.csr_array((sizes, blocks.indices, blocks.indptr))
-        if theta:
-            nodes = symmetric_strength_of_connection(nodes, theta)
-        nodes.eliminate_zeros()
-        aggregates, _ = standard_aggregation(nodes)
-        if not aggregates.nnz or aggregates.shape[1] * B.shape[1] > 0.8 * A.shape[0]:
-            break
-        tentative, B = fit_candidates(aggregates, B)
-        tentative = scipy.sparse.csr_array(tentative, dtype=A.dtype)
-        tentative.eliminate_zeros()
-        damped = (4 / 3 / level.radius) * level.weights
-        P = tentative - scaled(A @ tentative, damped)
-        if hermitian:
-            R = P.conj().T.tocsr()
-        else:
-            restriction = tentative.conj().T.tocsr()
-            R = restriction - scaled(restriction @ A, None, damped)
+    if A.shape[0] <= COARSEST:
+        return [Level(A)]
+    nodes = Nodes.interleaved(A.shape[0], block_size) if block_size else find_nodes(A)
+    size, place = nodes.size, nodes.node * nodes.size + nodes.slot
+    # Near-null vectors are lost in single precision.
+    blocks = nodes.blocks(A).astype(np.result_type(A.dtype, np.float64), copy=False)
+    candidates = np.zeros((blocks.shape[0], size if B is None else B.shape[1]), blocks.dtype)
+    if B is None:
+        candidates[place, nodes.component] = 1
+    else:
+        candidates[place] = B
+    if size > 1 and len(fixed := place[_fixed_rows(A)]):
+        candidates[fixed] = 0
+        hermitian = hermitian or _clear_columns(blocks, fixed)
+    top = Grid(blocks, _THETA * (size > 1) if theta is None else theta)
+    grids = coarsen(top, candidates, candidates.shape[1], candidates.shape[1], hermitian)
+    if B is None and hermitian and size > 1:
+        grids = _adapt(grids, candidates)
+    levels = [Level(A), *(Level(_csr(grid.A, A)) for grid in grids[1:])]
+    for level, grid in zip(levels, grids[:-1], strict=False):
+        P, R = _csr(grid.P, A), _csr(grid.R, A)
+        if level.A is A and not np.array_equal(place, np.arange(P.shape[0])):
+            P, R = P[place], R[:, place].sorted_indices()
         level.connect(P, R)
-        A, size = R @ (A @ P), B.shape[1]
-        A.sort_indices()
-        levels.append(Level(A))
     return levels
+
+
+def _adapt(grids: list[Grid], B: Array) -> list[Grid]:
+    """Coarsen again, with the modes that the cycle leaves added to the translations B."""
+    size = B.shape[1]
+    rotations = 1 if size == 2 else 3
+    for _ in range(2):
+        if len(grids) == 1 or (found := slow_modes(grids)) is None:
+            break
+        values, modes = found
+        B = np.hstack([B, modes])
+        richer = coarsen(grids[0], B, size, size + rotations, hermitian=True)
+        if len(richer) == 1:  # the aggregates are too small for more unknowns
+            break
+        grids = richer
+        if values[0] > _VERY_SLOW:
+            break
+    return grids
+
+
+def _fixed_rows(A: Sparse) -> Array:
+    """Return the rows that hold only a diagonal entry, as Dirichlet conditions do."""
+    return np.flatnonzero(np.add.reduceat(A.data != 0, A.indptr[:-1], dtype=np.int32) == 1)
+
+
+def _clear_columns(A: Sparse, fixed: Array) -> bool:
+    """Decouple the `fixed` unknowns of a BSR matrix, and tell whether that made it Hermitian."""
+    free = np.ones(A.shape[0], bool)
+    free[fixed] = False
+    A.data *= free.reshape(-1, 1, A.blocksize[1])[A.indices]
+    u, v = np.random.default_rng(0).standard_normal((2, A.shape[0]))
+    forward, backward = u * (A @ v), v * (A @ u).conj()
+    return bool(abs(np.sum(forward - backward)) <= 1e-6 * np.sqrt(np.sum(abs(forward) ** 2)))
+
+
+def _csr(blocks: Sparse, A: Sparse) -> Sparse:
+    """Return a BSR matrix in the format and the dtype of A."""
+    blocks.sort_indices()
+    matrix = blocks.tocsr().astype(A.dtype, copy=False)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def for_pyamg(A: Sparse) -> Sparse:
     """Copy A with the 32-bit indices that PyAMG needs; it may also sort them in place."""
     indices = A.indices.astype(np.int32), A.indptr.astype(np.int32)
     return scipy.sparse.csr_array((A.data.copy(), *indices), A.shape)
-
-
-def _candidates(A: Sparse, size: int) -> Array:
-    return np.tile(np.eye(size, dtype=A.dtype), (A.shape[0] // size, 1))
