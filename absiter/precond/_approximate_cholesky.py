@@ -110,7 +110,7 @@ def _factor(A: Sparse, dominance: _Dominance) -> tuple[Array, Array, CSR]:
     n, dtype = A.shape[0], np.result_type(A.dtype, float)
     vertices, gone = np.empty((n, 4), np.int64), np.zeros(n, bool)
     graph = vertices, dominance.excess, gone, np.zeros(n, np.int32)
-    room = 4 * (A.nnz + n)  # pages that are never reached take no memory
+    room = 5 * (A.nnz + n)  # pages that are never reached take no memory
     edges = np.empty(room, np.uint32), np.empty(room, dtype)
     columns = np.empty(room, np.uint32), np.empty(room, dtype)
     order, pivots, indptr = np.empty(n, np.intp), np.empty(n), np.zeros(n + 1, np.int64)
@@ -129,6 +129,10 @@ def _factor(A: Sparse, dominance: _Dominance) -> tuple[Array, Array, CSR]:
             edges = _with_room(edges, counters[1], needed)
             columns = _with_room(columns, indptr[counters[0]], needed)
         left = left[~gone[left]]
+        if counters[1] > 1.7 * top:
+            rising = left[np.argsort(vertices[left, sampling.START])]
+            counters[1] = sampling.compact(int(counters[1]), rising, vertices, gone, edges)
+            top = max(top, counters[1])
     places = np.empty(n, np.uint32)
     places[order] = np.arange(n)
     indices, data = (array[: indptr[n]] for array in columns)
@@ -149,7 +153,8 @@ def _solver(A: Sparse, dominance: _Dominance) -> Apply:
     singular = pivots < np.finfo(float).tiny
     inverse_pivots = np.divide(dominance.sign, pivots, out=np.zeros(n), where=~singular)
     scale = None if (dominance.scale == 1).all() else dominance.scale[order]
-    places, result_type = np.argsort(order), A.dtype
+    places, result_type = np.empty_like(order), A.dtype
+    places[order] = np.arange(n)
 
     def substitute(x: Array) -> Array:
         if scale is not None:

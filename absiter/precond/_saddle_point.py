@@ -8,11 +8,10 @@ from scipy.sparse.linalg import LinearOperator
 from .._inputs.arguments import choice
 from .._operators.preconditioner import Apply, Preconditioner
 from .._types import Array, MatrixLike, Sparse
-from ._amg import amg
+from ._block_solvers import leading_inverse
 from ._blocks import Blocks, find_blocks
 from ._entries import entries, scaled
 from ._schur import commutator_inverse, fitted_inverse, sparse_complement, sparse_inverse, threaded
-from ._superlu import lu
 from ._symmetry import has_hermitian_entries
 
 __all__ = ["Blocks", "block_inverse", "find_blocks", "saddle_point"]
@@ -27,7 +26,9 @@ class _Parts(NamedTuple):
     B: Apply
 
 
-def saddle_point(A: MatrixLike, form: str | None = None, *, leading: str = "amg") -> LinearOperator:
+def saddle_point(
+    A: MatrixLike, form: str | None = None, *, leading: str | None = None
+) -> LinearOperator:
     """Return a block preconditioner for ±[K, F; B, −C], with its unknowns in any order.
 
     The diagonal tells the blocks apart: it is positive in K, and zero or negative in −C. A diagonal
@@ -41,8 +42,9 @@ def saddle_point(A: MatrixLike, form: str | None = None, *, leading: str = "amg"
     form : {"definite", "triangular"}, optional
         The first is positive definite, for MINRES, and is the default if A is Hermitian. The second
         is block triangular, for GMRES, and takes about half the steps.
-    leading : {"amg", "lu"}
-        What stands for K⁻¹ if K is not diagonal. Use "lu" where multigrid fails on K.
+    leading : {"amg", "lu"}, optional
+        What stands for K⁻¹ if K is not diagonal. The default is multigrid, unless K is not
+        Hermitian and a few trial steps show that multigrid fails on it.
 
     Returns
     -------
@@ -59,7 +61,8 @@ def saddle_point(A: MatrixLike, form: str | None = None, *, leading: str = "amg"
     2
     """
     A = entries(A, "saddle_point")
-    options = {"form": form, "leading": choice("leading", leading, ["amg", "lu"])}
+    if leading is not None:
+        choice("leading", leading, ["amg", "lu"])
     if form is not None:
         choice("form", form, ["definite", "triangular"])
     if (blocks := find_blocks(A)) is None:
@@ -70,11 +73,12 @@ def saddle_point(A: MatrixLike, form: str | None = None, *, leading: str = "amg"
     definite = form != "triangular" and has_hermitian_entries(A)
     if form == "definite" and not definite:
         raise ValueError("A is not symmetric (Hermitian), and form='definite' needs that")
-    return block_inverse(A, blocks, definite, leading).made_by("saddle_point", A, **options)
+    M = block_inverse(A, blocks, definite, leading)
+    return M.made_by("saddle_point", A, form=form, leading=leading)
 
 
 def block_inverse(
-    A: Sparse, blocks: Blocks, definite: bool, leading: str = "amg"
+    A: Sparse, blocks: Blocks, definite: bool, leading: str | None = None
 ) -> Preconditioner:
     """Return the preconditioner for known blocks. Only a Hermitian A has a definite one."""
     first, second = blocks.leading, blocks.trailing
@@ -94,8 +98,9 @@ def block_inverse(
         K_inverse = Preconditioner("K", K.shape, K.dtype, weights.__mul__, weights.conj().__mul__)
         S_inverse = near_inverse
     else:
-        K_inverse = (amg if leading == "amg" else lu)(K).without_recipe()
-        if definite or (has_hermitian_entries(K) and has_hermitian_entries(near)):
+        hermitian = definite or has_hermitian_entries(K)
+        K_inverse = leading_inverse(K, leading or ("amg" if hermitian else None))
+        if definite or (hermitian and has_hermitian_entries(near)):
             S = B_times @ K_inverse @ F_times + threaded(C)
             S_inverse = fitted_inverse(S.matvec, near, near_inverse)
         else:

@@ -4,18 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator
 
 from .._backend import select_backend
+from .._backend.sparse_products import multiply
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, Sparse
-from ._amg import amg
 from ._approximate_cholesky import laplacian_inverse
+from ._block_solvers import complete_factors, converges, multigrid
 from ._entries import scaled
-from ._superlu import lu
+from ._factorization import analyse
 from ._symmetry import has_hermitian_entries
 
 _SMALL = 250_000  # entries that are always affordable
+_CHEAP_FACTORS = 2e4  # operations for each entry: about the time of a solve by multigrid
 _GROWTH = 100  # products that forming the complement may take, for each entry of B and F
 
 
@@ -33,11 +36,11 @@ def sparse_complement(B: Sparse, weights: Array, F: Sparse, C: Sparse) -> Sparse
         dense[rising[products[rising].cumsum() > _GROWTH * stored + _SMALL]] = True
     if dense.any() and m * m > max(_SMALL, stored):
         lost = scaled(B[:, dense], None, weights[dense]).multiply(F[dense].T).sum(axis=1)
-        S = C + scaled(B[:, ~dense], None, weights[~dense]) @ F[~dense]
+        S = C + multiply(scaled(B[:, ~dense], None, weights[~dense]), F[~dense])
         share = 1.0 if dense.sum() > 50 else np.where(S.diagonal() == 0, 1.0, 1e-6)
         S = S + scipy.sparse.diags_array((share * lost).astype(S.dtype))
     else:
-        S = C + scaled(B, None, weights) @ F
+        S = C + multiply(scaled(B, None, weights), F)
     S.sum_duplicates()
     return S
 
@@ -45,16 +48,34 @@ def sparse_complement(B: Sparse, weights: Array, F: Sparse, C: Sparse) -> Sparse
 def sparse_inverse(S: Sparse, exact: bool) -> Preconditioner:
     """Return a near inverse of a complement that may be singular. It is definite if S is Hermitian.
 
-    With `exact`, complete factors are preferred to multigrid, which needs an elliptic problem.
+    With `exact`, S need not be elliptic, so multigrid is tried only if factors would be costly.
     """
     diagonal = abs(S.diagonal())
     if not diagonal.all():  # an empty constraint
         S = S + scipy.sparse.diags_array((diagonal == 0) * (diagonal.max() or 1), dtype=S.dtype)
     if has_hermitian_entries(S) and (M := laplacian_inverse(S)) is not None:
         return M
-    shift = np.finfo(S.dtype).eps ** 0.75 * S.diagonal()
-    S = S + scipy.sparse.diags_array(shift, dtype=S.dtype)
-    return (lu(S) if exact or S.shape[0] < 1000 else amg(S)).without_recipe()
+    shares = np.finfo(S.dtype).eps ** (0.75 if exact else 0.6) + _pins(S)
+    S = S + scipy.sparse.diags_array(shares * S.diagonal(), dtype=S.dtype)
+    if exact or S.shape[0] < 1000:
+        analysis = analyse(S)
+        if analysis.operations > _CHEAP_FACTORS * S.nnz and converges(S, M := multigrid(S)):
+            return M
+        return complete_factors(S, analysis)
+    return multigrid(S)
+
+
+def _pins(S: Sparse) -> Array:
+    """Mark one unknown in each connected component whose constant vector S annihilates.
+
+    Enlarging its diagonal entry removes the null vector, which a small shift would only magnify.
+    """
+    pins = np.zeros(S.shape[0], bool)
+    anchored = abs(S.sum(axis=1)) > 1000 * np.finfo(S.dtype).eps * abs(S.diagonal())
+    if not anchored.all():
+        labels = connected_components(abs(S), directed=False)[1]
+        pins[np.unique(labels, return_index=True)[1]] = np.bincount(labels, anchored) == 0
+    return pins
 
 
 def fitted_inverse(
@@ -112,8 +133,8 @@ def threaded(A: Sparse) -> Preconditioner:
     """Return A as an operator on the backend's kernels."""
     product = select_backend(A.dtype, A.shape, A.nnz).sparse_product(A)
 
-    def multiply(x: Array) -> Array:
+    def apply(x: Array) -> Array:
         product.apply(x, y := np.empty(A.shape[0], A.dtype))
         return y
 
-    return Preconditioner("block", A.shape, A.dtype, multiply, lambda y: (A.T @ y.conj()).conj())
+    return Preconditioner("block", A.shape, A.dtype, apply, lambda y: (A.T @ y.conj()).conj())

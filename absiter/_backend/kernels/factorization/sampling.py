@@ -50,6 +50,22 @@ def load(A: CSR, scale: Array, sign: float, vertices: Array, edges: tuple[Array,
 
 
 @DeferredKernel
+def compact(left: Array, vertices: Array, gone: Array, edges: tuple[Array, Array]) -> int:
+    """Move the live edges of `left`, given by rising START, to the front. Return their room."""
+    targets, weights = edges
+    top = 0
+    for i in left:
+        start, end = vertices[i, START], top
+        for k in range(start, vertices[i, END]):
+            targets[end], weights[end] = targets[k], weights[k]
+            end += 0 if gone[targets[end]] else 1
+        vertices[i, START], vertices[i, END] = top, end
+        top += min(vertices[i, LIMIT] - start, 2 * (end - top) + 4)
+        vertices[i, LIMIT] = top
+    return top
+
+
+@DeferredKernel
 def eliminate(
     candidates: Array,
     graph: tuple[Array, Array, Array, Array],
@@ -122,7 +138,8 @@ def eliminate(
         pivot = tails[0] + excess[v]
         for a in range(count):
             indices[filled + a], data[filled + a] = others[a], merged[a] / pivot
-            excess[others[ranks[a]]] += sizes[a] / pivot * excess[v]
+            if excess[v]:
+                excess[others[ranks[a]]] += sizes[a] / pivot * excess[v]
         gone[v], order[step], pivots[step], indptr[step + 1] = True, v, pivot, filled + count
         step += 1
 
