@@ -10,7 +10,9 @@ from ._nodes import Nodes, find_nodes
 from ._slow_modes import slow_modes
 
 _THETA = 0.05  # between nodes; it keeps aggregates from straddling a jump in the material
-_VERY_SLOW = 2e-3  # a mode this slow hides others, which a second search then finds
+# The eigenvalues of MA that call for a first search, and for a second. In a very slender body the
+# first finds only bending, which hides the twisting.
+_LIMITS = 0.08, 0.04
 
 
 def aggregation_levels(
@@ -51,17 +53,14 @@ def _adapt(grids: list[Grid], B: Array) -> list[Grid]:
     """Coarsen again, with the modes that the cycle leaves added to the translations B."""
     size = B.shape[1]
     rotations = 1 if size == 2 else 3
-    for _ in range(2):
-        if len(grids) == 1 or (found := slow_modes(grids)) is None:
+    for limit in _LIMITS:
+        if len(grids) == 1 or (modes := slow_modes(grids, limit)) is None:
             break
-        values, modes = found
         B = np.hstack([B, modes])
         richer = coarsen(grids[0], B, size, size + rotations, hermitian=True)
         if len(richer) == 1:  # the aggregates are too small for more unknowns
             break
         grids = richer
-        if values[0] > _VERY_SLOW:
-            break
     return grids
 
 

@@ -13,7 +13,8 @@ from .._types import Array, Sparse
 _SAMPLE = 24  # rows
 _LARGEST = 6  # unknowns at a node, as in a shell
 _LONGEST = 1000  # entries in a row that is worth comparing with its neighbours
-_ALIKE = 0.7  # the share of their joint pattern that two rows of a node have in common
+_ALIKE = 0.6  # the share of their joint pattern that two rows of a node have in common
+_GAP = 0.2  # and by how much that exceeds the share of any other row
 
 
 class Nodes(NamedTuple):
@@ -47,24 +48,33 @@ class Nodes(NamedTuple):
 def has_nodes(A: Sparse) -> bool:
     """Tell from a few rows whether the unknowns come in nodes of coupled components."""
     rows = _sample(A)
-    return bool(rows) and (_regular_order(A, rows) is not None or _size_by_pattern(A, rows) > 1)
+    return bool(rows) and bool(_regular_order(A, rows) or _usual_groups(A, rows))
 
 
 def find_nodes(A: Sparse) -> Nodes:
     """Return the nodes of A, whatever the order of its unknowns. A scalar problem has size 1."""
     n, rows = A.shape[0], _sample(A)
+    groups = _usual_groups(A, rows)
     if rows and (regular := _regular_order(A, rows)):
         size, stride = regular
         if stride == 1:
-            return Nodes.interleaved(n, size)
-        slot, node = np.divmod(np.arange(n, dtype=np.int32), stride)
-        return Nodes(size, node, slot, slot)
-    if not rows or (size := _size_by_pattern(A, rows)) == 1:
+            nodes = Nodes.interleaved(n, size)
+        else:
+            slot, node = np.divmod(np.arange(n, dtype=np.int32), stride)
+            nodes = Nodes(size, node, slot, slot)
+        # Dropping a few unknowns shifts the others out of step, and the sums hardly show that.
+        if not any(len(group) == size and np.ptp(nodes.node[group]) for group, _ in groups):
+            return nodes
+    if not groups:
         return Nodes.interleaved(n, 1)
+    size, usual_share = len(groups[0][0]), min(share for _, share in groups)
     tags, keys = np.random.default_rng(0).integers(1 << 31, size=n), np.empty(n, np.int64)
-    kernels.hash_rows(A.nnz, csr_arrays(A), tags, keys)
-    node = np.full(n, -1, np.int32)
-    kernels.group_rows(3 * A.nnz, csr_arrays(A), keys, size, 0.5, node)
+    arrays, node = csr_arrays(A), np.full(n, -1, np.int32)
+    kernels.hash_rows(A.nnz, arrays, tags, keys)
+    count = kernels.group_equal_rows(A.nnz, arrays, keys, size, node)
+    for least, fewest in (0.9 * usual_share, size), (0.5, 1):
+        if work := int(np.sum(np.diff(A.indptr)[node < 0].astype(np.int64) ** 2 + 1)):
+            count = kernels.group_like_rows(work, arrays, size, least, fewest, _LONGEST, node, count)
     order = np.argsort(node, kind="stable")
     counts, slot = np.bincount(node), np.empty(n, np.int32)
     slot[order] = np.arange(n) - np.repeat(counts.cumsum() - counts, counts)
@@ -103,29 +113,45 @@ def _regular_order(A: Sparse, rows: list[int]) -> tuple[int, int] | None:
     return None
 
 
-def _size_by_pattern(A: Sparse, rows: list[int]) -> int:
-    """Return the usual number of rows that have nearly one pattern, or 1."""
-    indptr, indices = A.indptr, A.indices
-    marked, equal, alike = np.zeros(A.shape[0], bool), [], []
+def _usual_groups(A: Sparse, rows: list[int]) -> list[tuple[Array, float]]:
+    """Return the nodes of the `rows` that have the usual size, with the share that each has in common.
+
+    There are none unless about half of the rows agree on a size.
+    """
+    groups, misses = [], 0
     for i in rows:
-        near = indices[indptr[i] : indptr[i + 1]]
-        starts, lengths = indptr[near], indptr[near + 1] - indptr[near]
-        similar = (lengths >= _ALIKE * len(near)) & (_ALIKE * lengths <= len(near))
-        starts, lengths = starts[similar], lengths[similar]
-        offsets = lengths.cumsum() - lengths
-        marked[near] = True
-        hits = marked[indices[np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())]]
-        marked[near] = False
-        common = np.add.reduceat(hits, offsets, dtype=int)
-        shares = common / (len(near) + lengths - common)
-        equal.append(np.sum(shares == 1))
-        alike.append(np.sum(shares >= _ALIKE))
-    # The rows of a band are alike too, but never equal.
-    for counts in (equal, alike) if max(equal) > 1 else ():
-        votes = np.bincount(counts, minlength=_LARGEST + 1)[2 : _LARGEST + 1]
-        if votes.max() >= 0.45 * len(rows):
-            return int(votes.argmax()) + 2
-    return 1
+        group, share = _group(A, i)
+        # The rows of a band are alike too, but each has other companions.
+        if len(group) > 1 and (share == 1 or set(_group(A, group[-1])[0]) == set(group)):
+            groups.append((group, share))
+        elif (misses := misses + 1) > max(len(rows) * 0.55 if groups else 0, 9):
+            return []
+    votes = np.bincount([len(group) for group, _ in groups], minlength=1)
+    usual = [each for each in groups if len(each[0]) == votes.argmax()]
+    return usual if len(usual) >= 0.45 * len(rows) else []
+
+
+def _group(A: Sparse, i: int) -> tuple[Array, float]:
+    """Return the rows whose patterns are distinctly the most like row i's, and their least share."""
+    indptr, indices = A.indptr, A.indices
+    near = indices[indptr[i] : indptr[i + 1]]
+    starts, lengths = indptr[near], indptr[near + 1] - indptr[near]
+    lengths[lengths > _LONGEST] = 0
+    offsets = lengths.cumsum() - lengths
+    reached = indices[np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())]
+    others, common = np.unique(reached, return_counts=True)
+    joint = len(near) + indptr[others + 1] - indptr[others] - common
+    shares = common / np.maximum(joint, len(near))
+    best = np.argsort(-shares, kind="stable")[: _LARGEST + 1]
+    shares = shares[best]
+    size = np.sum(shares == 1)
+    if size < 2 or (size < len(shares) and shares[size] > 0.9):  # entries that cancel were dropped
+        gaps = (shares[:-1] - shares[1:]) * (shares[:-1] >= _ALIKE)
+        size = gaps[1:].argmax() + 2 if gaps[1:].max(initial=0) > _GAP else 1
+    if not 1 < size <= _LARGEST or i not in others[best[:size]]:
+        return np.array([i]), 1.0
+    group = others[best[:size]]
+    return np.r_[i, group[group != i]], float(shares[size - 1])
 
 
 def _components(A: Sparse, nodes: Nodes) -> Array:

@@ -16,7 +16,7 @@ from ._cycle import COARSEST
 
 _VECTORS = 8  # a row of them fills a cache line
 _SLOW = 0.1  # the eigenvalues of MA below this are sought
-_TRIAL = 6  # steps, in which any such mode more than doubles
+_TRIAL = 8  # Lanczos steps that show whether there are any
 _CHECKS = range(11, 33, 3)  # the steps at which the Ritz values are examined
 
 
@@ -32,7 +32,7 @@ class _BlockCycle:
             self._inverse = roots[:, None] * inverse * roots
 
     def solve(self, B: Array, depth: int) -> Array:
-        """Return the cycle's answer to AX = B on a coarse grid."""
+        """Return the cycle's answer to AX = B on one of the grids."""
         grid = self._grids[depth]
         if grid is self._grids[-1]:
             if self._inverse is None:
@@ -52,23 +52,21 @@ class _BlockCycle:
         apply(top.A, work, -top.damped, work, out)
 
 
-def slow_modes(grids: list[Grid]) -> tuple[Array, Array] | None:
-    """Return the least Ritz values of MA, and their vectors with unit energy.
+def slow_modes(grids: list[Grid], limit: float) -> Array | None:
+    """Return Ritz vectors for the least eigenvalues of MA, each with unit energy.
 
-    None means that the cycle M has no slow modes, or that A is not positive semidefinite.
+    None means that the cycle M shows none below `limit`, or that A is not positive semidefinite.
     """
     top, below, cycle = grids[0], grids[1], _BlockCycle(grids)
+    diagonal = abs(top.A.diagonal())
+    if not -1e-3 < _least_eigenvalue(top.A, diagonal, cycle) < limit:
+        return None
     loads = np.random.default_rng(0).standard_normal((below.A.shape[0], _VECTORS))
     loads = (loads * np.sqrt(abs(below.A.diagonal()))[:, None]).astype(top.A.dtype)
     X = apply(top.P, cycle.solve(loads, 1))
     older, image, work = np.zeros_like(X), np.empty_like(X), np.empty_like(X)
-    diagonal = abs(top.A.diagonal())
-    half, before, start = (1 - _SLOW) / 2, np.inf, _square_norm(X, diagonal)
+    half, before = (1 - _SLOW) / 2, np.inf
     for step in itertools.count():
-        # Slow modes are smooth, so they show in this norm long before they do in the energy.
-        # They grow at most 25-fold, unless A is indefinite.
-        if step == _TRIAL and not 2**2 * start < _square_norm(X, diagonal) < 100**2 * start:
-            return None
         cycle.error(X, work, image)
         if step in _CHECKS:
             values, vectors = _ritz_pairs(top.A, diagonal, X, image, work)
@@ -89,11 +87,29 @@ def slow_modes(grids: list[Grid]) -> tuple[Array, Array] | None:
         older, X, image = X, image, older
     modes = np.zeros_like(X)  # as many columns as ever, so that no new kernel is compiled
     modes[:, : len(values)] = image @ vectors
-    return values, modes
+    return modes
 
 
-def _square_norm(X: Array, diagonal: Array) -> float:
-    return float(np.einsum("i,ij,ij->", diagonal, X, X.conj()).real)
+def _least_eigenvalue(A: Sparse, diagonal: Array, cycle: _BlockCycle) -> float:
+    """Bound the least eigenvalue of MA from above, by a few Lanczos steps on one vector."""
+    r = np.random.default_rng(0).standard_normal((len(diagonal), 1)) * np.sqrt(diagonal)[:, None]
+    r = r.astype(A.dtype)
+    older = np.zeros_like(r)
+    alphas: list[float] = []
+    betas: list[float] = []
+    for _ in range(_TRIAL):
+        z = cycle.solve(r, 0)
+        square = np.sum(z.conj() * r).real
+        if not square > 1e-12 * bool(alphas):
+            break
+        betas.append(beta := np.sqrt(square))
+        r, z = r / beta, z / beta
+        w = apply(A, z)
+        alphas.append(np.sum(z.conj() * w).real)
+        older, r = r, w - alphas[-1] * r - beta * older
+    if not alphas or not np.isfinite(alphas + betas).all():
+        return np.inf
+    return float(scipy.linalg.eigvalsh_tridiagonal(alphas, betas[1:])[0])
 
 
 def _ritz_pairs(

@@ -10,46 +10,68 @@ from ...deferred import DeferredKernel
 
 
 @DeferredKernel
-def group_rows(A: CSR, keys: Array, size: int, least: float, node: Array) -> int:
-    """Fill `node`, which starts at -1, with groups of at most `size` rows; return their number.
+def group_equal_rows(A: CSR, keys: Array, size: int, node: Array) -> int:
+    """Give a `node` to each `size` neighbours with equal `keys`, and return the number of nodes.
 
-    Neighbouring rows with equal `keys`, a hash of the pattern, are joined first. A row that is left
-    takes the neighbours that share most of its pattern, if that is at least the share `least`.
+    `node` starts at -1, and a key is a hash of the row's pattern.
     """
     indptr, indices, _ = A
-    n, count = len(node), 0
-    members, shares, marks = np.empty(size, np.int64), np.empty(size), np.full(n, -1)
-    for exact in (True, False):
-        for i in range(n):
-            if node[i] >= 0:
-                continue
-            start, stop = np.int64(indptr[i]), np.int64(indptr[i + 1])
-            members[:], shares[:] = -1, least
-            members[0], shares[0] = i, 2.0
-            if not exact:
-                for k in range(start, stop):
-                    marks[indices[k]] = i
-            for k in range(start, stop):
-                j = np.int64(indices[k])
-                if j == i or node[j] >= 0 or (exact and keys[j] != keys[i]):
-                    continue
-                share = 1.0
-                if not exact:
-                    first, last, common = np.int64(indptr[j]), np.int64(indptr[j + 1]), 0
-                    if last - first > 3 * (stop - start):
-                        continue
-                    for entry in range(first, last):
-                        if marks[indices[entry]] == i:
-                            common += 1
-                    share = common / (stop - start + last - first - common)
+    members, count = np.empty(size, np.int64), 0
+    for i in range(len(node)):
+        if node[i] >= 0:
+            continue
+        found = 0
+        for k in range(indptr[i], indptr[i + 1]):
+            j = indices[k]
+            if found < size and keys[j] == keys[i] and node[j] < 0:
+                members[found] = j
+                found += 1
+        if found == size:
+            for j in members:
+                node[j] = count
+            count += 1
+    return count
+
+
+@DeferredKernel
+def group_like_rows(
+    A: CSR, size: int, least: float, fewest: int, longest: int, node: Array, count: int
+) -> int:
+    """Join each row without a `node` to those that share most of its pattern; return the count.
+
+    A node has from `fewest` to `size` rows, which have the share `least` of their joint pattern in
+    common. The pattern is taken to be symmetric, and rows longer than `longest` are not read.
+    """
+    indptr, indices, _ = A
+    members, shares = np.empty(size, np.int64), np.empty(size)
+    common, met = np.zeros(len(node), np.int32), np.empty(len(node), np.int64)
+    for i in range(len(node)):
+        if node[i] >= 0:
+            continue
+        length, reached = np.int64(indptr[i + 1] - indptr[i]), 0
+        for k in range(indptr[i], indptr[i + 1]):
+            first, last = indptr[indices[k]], indptr[indices[k] + 1]
+            if length <= longest and last - first <= longest:
+                for entry in range(first, last):
+                    if common[indices[entry]] == 0:
+                        met[reached] = indices[entry]
+                        reached += 1
+                    common[indices[entry]] += 1
+        for place in range(size):
+            members[place], shares[place] = -1, least
+        members[0], shares[0], found = i, 2.0, 1
+        for j in met[:reached]:
+            share = common[j] / max(length + np.int64(indptr[j + 1] - indptr[j]) - common[j], length)
+            common[j] = 0
+            if share > least and j != i and node[j] < 0:
                 worst = shares.argmin()
                 if share > shares[worst]:
-                    members[worst], shares[worst] = j, share
-            if not exact or members.min() >= 0:
-                for j in members:
-                    if j >= 0:
-                        node[j] = count
-                count += 1
+                    members[worst], shares[worst], found = j, share, found + 1
+        if found >= fewest:
+            for j in members:
+                if j >= 0:
+                    node[j] = count
+            count += 1
     return count
 
 
