@@ -107,7 +107,7 @@ def _regular_order(A: Sparse, rows: list[int]) -> tuple[int, int] | None:
                 for values in (part.data.real, abs(part.data))
             )
             annihilated = abs(sums).max(1) < 1e-5 * sizes.max(1)
-            coupled = np.sort(sizes)[:, -2] > 1e-2 * sizes.max(1)
+            coupled = sizes.min(1) > 1e-3 * sizes.max(1)
             if np.mean(annihilated & coupled) > 0.4:
                 return size, stride
     return None
