@@ -1,7 +1,6 @@
 """Smoothed aggregation, with the near-null space found from the matrix if none is given."""
 
 import numpy as np
-import scipy.sparse
 
 from .._types import Array, Sparse
 from ._block_grids import Grid, coarsen
@@ -85,9 +84,3 @@ def _csr(blocks: Sparse, A: Sparse) -> Sparse:
     matrix = blocks.tocsr().astype(A.dtype, copy=False)
     matrix.eliminate_zeros()
     return matrix
-
-
-def for_pyamg(A: Sparse) -> Sparse:
-    """Copy A with the 32-bit indices that PyAMG needs; it may also sort them in place."""
-    indices = A.indices.astype(np.int32), A.indptr.astype(np.int32)
-    return scipy.sparse.csr_array((A.data.copy(), *indices), A.shape)

@@ -1,6 +1,7 @@
 """The nodes of a system of PDEs, and the component that each unknown is, from the matrix alone."""
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -48,15 +49,16 @@ class Nodes(NamedTuple):
 def has_nodes(A: Sparse) -> bool:
     """Tell from a few rows whether the unknowns come in nodes of coupled components."""
     rows = _sample(A)
-    return bool(rows) and bool(_regular_order(A, rows) or _usual_groups(A, rows))
+    return bool(rows) and bool(any(_regular_orders(A, rows)) or _usual_groups(A, rows))
 
 
 def find_nodes(A: Sparse) -> Nodes:
     """Return the nodes of A, whatever the order of its unknowns. A scalar problem has size 1."""
     n, rows = A.shape[0], _sample(A)
     groups = _usual_groups(A, rows)
-    if rows and (regular := _regular_order(A, rows)):
-        size, stride = regular
+    for size, stride in _regular_orders(A, rows) if rows else ():
+        if groups and len(groups[0][0]) % size:
+            continue
         if stride == 1:
             nodes = Nodes.interleaved(n, size)
         else:
@@ -74,7 +76,9 @@ def find_nodes(A: Sparse) -> Nodes:
     count = kernels.group_equal_rows(A.nnz, arrays, keys, size, node)
     for least, fewest in (0.9 * usual_share, size), (0.5, 1):
         if work := int(np.sum(np.diff(A.indptr)[node < 0].astype(np.int64) ** 2 + 1)):
-            count = kernels.group_like_rows(work, arrays, size, least, fewest, _LONGEST, node, count)
+            count = kernels.group_like_rows(
+                work, arrays, size, least, fewest, _LONGEST, node, count
+            )
     order = np.argsort(node, kind="stable")
     counts, slot = np.bincount(node), np.empty(n, np.int32)
     slot[order] = np.arange(n) - np.repeat(counts.cumsum() - counts, counts)
@@ -91,8 +95,8 @@ def _sample(A: Sparse) -> list[int]:
     return list(rows[(lengths > 3) & (lengths <= _LONGEST)][:_SAMPLE])
 
 
-def _regular_order(A: Sparse, rows: list[int]) -> tuple[int, int] | None:
-    """Return the size of a node and the stride between its unknowns, if interleaved or blocked.
+def _regular_orders(A: Sparse, rows: list[int]) -> Iterator[tuple[int, int]]:
+    """Yield the size of a node and the stride between its unknowns, if interleaved or blocked.
 
     The test is that rows couple the components and annihilate a constant in each. Unlike the
     pattern, that survives the dropping of entries that cancel on a regular mesh.
@@ -109,12 +113,11 @@ def _regular_order(A: Sparse, rows: list[int]) -> tuple[int, int] | None:
             annihilated = abs(sums).max(1) < 1e-5 * sizes.max(1)
             coupled = sizes.min(1) > 1e-3 * sizes.max(1)
             if np.mean(annihilated & coupled) > 0.4:
-                return size, stride
-    return None
+                yield size, stride
 
 
 def _usual_groups(A: Sparse, rows: list[int]) -> list[tuple[Array, float]]:
-    """Return the nodes of the `rows` that have the usual size, with the share that each has in common.
+    """Return those nodes of the `rows` that have the usual size, each with its least share.
 
     There are none unless about half of the rows agree on a size.
     """
@@ -132,7 +135,7 @@ def _usual_groups(A: Sparse, rows: list[int]) -> list[tuple[Array, float]]:
 
 
 def _group(A: Sparse, i: int) -> tuple[Array, float]:
-    """Return the rows whose patterns are distinctly the most like row i's, and their least share."""
+    """Return the rows whose patterns are by far the most like row i's, and their least share."""
     indptr, indices = A.indptr, A.indices
     near = indices[indptr[i] : indptr[i + 1]]
     starts, lengths = indptr[near], indptr[near + 1] - indptr[near]
@@ -164,8 +167,9 @@ def _components(A: Sparse, nodes: Nodes) -> Array:
         orders = np.array(list(itertools.permutations(range(size))))
         sizes = np.bincount(nodes.node, abs(A.diagonal()))
         sizes[sizes == 0] = 1
+        trust = np.where(np.bincount(nodes.node) == size, 1, 1e-9)  # whole nodes go first
         chosen = np.full(len(sizes), -1)
-        kernels.match_components(10 * A.nnz, csr_arrays(blocks), orders, sizes, chosen)
+        kernels.match_components(10 * A.nnz, csr_arrays(blocks), orders, sizes, trust, chosen)
         component = np.argsort(orders).astype(np.int32)[chosen[nodes.node], nodes.slot]
     for _ in range(20):
         if not kernels.relabel(A.nnz, csr_arrays(A), size, component):

@@ -1,6 +1,7 @@
 """Smoothed aggregation on systems of PDEs, with nothing given but the matrix."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -17,7 +18,9 @@ from absiter.precond._nodes import find_nodes, has_nodes
 
 
 def box(kind, counts, lengths, jitter=0.2):
-    mesh = kind.init_tensor(*(np.linspace(0, a, k + 1) for a, k in zip(lengths, counts, strict=True)))
+    mesh = kind.init_tensor(
+        *(np.linspace(0, a, k + 1) for a, k in zip(lengths, counts, strict=True))
+    )
     p, inner = mesh.p.copy(), mesh.interior_nodes()
     steps = np.divide(lengths, counts)[:, None]
     p[:, inner] += np.random.default_rng(0).uniform(-jitter, jitter, p[:, inner].shape) * steps
@@ -100,7 +103,9 @@ def test_three_missing_unknowns_do_not_shift_the_nodes():
 def test_identity_rows(symmetric):
     A, _, x, _ = floating("tetrahedra")
     free = sp.diags_array(1.0 * (x[0] > 0))
-    A = sp.csr_array((free @ A @ free if symmetric else free @ A) + sp.diags_array(1.0 * (x[0] == 0)))
+    A = sp.csr_array(
+        (free @ A @ free if symmetric else free @ A) + sp.diags_array(1.0 * (x[0] == 0))
+    )
     assert steps(A, solve=absiter.cg if symmetric else absiter.gmres) < 35
 
 
@@ -126,7 +131,7 @@ def test_given_modes_serve_in_any_order():
 def test_other_dtypes(dtype):
     A = held("triangles", "shuffled")[0].astype(dtype)
     levels = aggregation_levels(A, None, None, None, True)
-    for fine, coarse in zip(levels, levels[1:], strict=False):
+    for fine, coarse in itertools.pairwise(levels):
         assert fine.P.dtype == coarse.A.dtype == dtype
         assert abs(fine.R @ fine.A @ fine.P - coarse.A).max() < 1e-4
 
@@ -150,13 +155,18 @@ def test_an_indefinite_system_gets_finite_levels():
 def test_scalar_problems_have_no_nodes():
     elements = [(fem.MeshTri, fem.ElementTriP2, (9, 9)), (fem.MeshHex, fem.ElementHex1, (7, 7, 7))]
     matrices = [laplace.assemble(fem.Basis(box(m, k, k), e(), intorder=2)) for m, e, k in elements]
-    matrices += [sp.diags_array(np.ones(2 * k + 1), offsets=range(-k, k + 1), shape=(600, 600)) for k in (2, 9)]
+    matrices += [
+        sp.diags_array(np.ones(2 * k + 1), offsets=range(-k, k + 1), shape=(600, 600))
+        for k in (2, 9)
+    ]
     matrices += [absiter.gallery.poisson((30, 30)), sp.eye_array(60), np.ones((30, 30))]
     assert not any(has_nodes(sp.csr_array(A)) for A in matrices)
 
 
 def test_weak_connections_do_not_fill_the_coarse_grids():
     line, eye = absiter.gallery.poisson((20,)), sp.eye_array(20)
-    A = sp.csr_array(sp.kron(line, sp.eye_array(400)) + 1e-4 * sp.kron(eye, absiter.gallery.poisson((20, 20))))
+    A = sp.csr_array(
+        sp.kron(line, sp.eye_array(400)) + 1e-4 * sp.kron(eye, absiter.gallery.poisson((20, 20)))
+    )
     assert sum(level.A.nnz for level in aggregation_levels(A, None, None, 0.1, True)) < 3 * A.nnz
     assert steps(A, precond.amg(A, coarsening="aggregation", theta=0.1)) < 20

@@ -1,6 +1,7 @@
 """Grouping the unknowns of a system of PDEs into nodes, and telling their components apart."""
 
 import heapq
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,9 @@ def group_like_rows(
             members[place], shares[place] = -1, least
         members[0], shares[0], found = i, 2.0, 1
         for j in met[:reached]:
-            share = common[j] / max(length + np.int64(indptr[j + 1] - indptr[j]) - common[j], length)
+            share = common[j] / max(
+                length + np.int64(indptr[j + 1] - indptr[j]) - common[j], length
+            )
             common[j] = 0
             if share > least and j != i and node[j] < 0:
                 worst = shares.argmin()
@@ -76,12 +79,13 @@ def group_like_rows(
 
 
 @DeferredKernel
-def match_components(A: CSR, orders: Array, sizes: Array, chosen: Array) -> None:
+def match_components(A: CSR, orders: Array, sizes: Array, trust: Array, chosen: Array) -> None:
     """Choose for each node of a block matrix the row of `orders` that agrees with its neighbours.
 
     Between two nodes whose components are in the same order, a block is nearly symmetric and has
-    its negative entries on the diagonal. The node whose order is least in doubt is settled next.
-    `chosen` starts at -1, and `sizes` are the norms of the diagonal blocks.
+    its large and its negative entries on the diagonal. The node whose order is least in doubt, as
+    weighted by its `trust`, is settled next. `chosen` starts at -1, and `sizes` are the norms of
+    the diagonal blocks.
     """
     indptr, indices, blocks = A
     count, size = orders.shape
@@ -95,7 +99,7 @@ def match_components(A: CSR, orders: Array, sizes: Array, chosen: Array) -> None
                 continue
             chosen[i] = scores[i].argmax()
             for k in range(indptr[i], indptr[i + 1]):
-                j = np.int64(indices[k])
+                j: Any = np.int64(indices[k])
                 if chosen[j] >= 0:
                     continue
                 scale, square = 1 / max(sizes[i], sizes[j]), 0.0
@@ -107,14 +111,15 @@ def match_components(A: CSR, orders: Array, sizes: Array, chosen: Array) -> None
                 for order in range(count):
                     score = scores[j, order]
                     for a in range(size):
-                        score -= weight * block[a, orders[order, a]]
+                        diagonal = block[a, orders[order, a]]
+                        score += (0.5 * diagonal - weight) * diagonal
                         for b in range(size):
                             score += block[a, orders[order, b]] * block[b, orders[order, a]]
                     scores[j, order] = score
                     best, second = max(best, score), max(second, min(best, score))
                 if best - second > 1.5 * margins[j]:
                     margins[j] = best - second
-                    heapq.heappush(heap, (second - best, j))
+                    heapq.heappush(heap, ((second - best) * trust[j], j))
 
 
 @DeferredKernel
