@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._backend.csr import csr_arrays, unsigned
 from .._backend.kernels.factorization import nodes as kernels
@@ -83,7 +84,12 @@ def find_nodes(A: Sparse) -> Nodes:
     counts, slot = np.bincount(node), np.empty(n, np.int32)
     slot[order] = np.arange(n) - np.repeat(counts.cumsum() - counts, counts)
     nodes = Nodes(size, node, slot, slot)
-    return nodes._replace(component=_components(A.real if A.dtype.kind == "c" else A, nodes))
+    component = _components(A.real if A.dtype.kind == "c" else A, nodes)
+    # Neighbours get near numbers, or every product of the set-up would miss the cache.
+    first = A[order[counts.cumsum() - counts]]
+    graph = scipy.sparse.csr_array((first.data, node[first.indices], first.indptr), (count, count))
+    rank = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True)).astype(np.int32)
+    return Nodes(size, rank[node], slot, component)
 
 
 def _sample(A: Sparse) -> list[int]:
