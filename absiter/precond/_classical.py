@@ -9,15 +9,15 @@ import scipy.sparse
 
 from .._backend.jit_policy import use_compiled_backend
 from .._backend.sparse_products import multiply, multiply_within, transpose
-from .._types import Array, Sparse, Vector
+from .._types import Sparse, Vector
 from . import _small_coarsening
 from ._cycle import COARSEST, Cycle, Level, transposed
 from ._entries import scaled
+from ._m_matrix import orientation, relaxed, smooth_vector, upwinded
 
 Apply = Callable[[Vector], Vector]
 
 _COMPLEXITY = 4.5  # the entries of all levels over those of A, at most
-_RELAXATIONS = 12
 
 
 def classical_cycles(A: Sparse, theta: float, hermitian: bool) -> tuple[Apply, Apply]:
@@ -34,11 +34,17 @@ def classical_cycles(A: Sparse, theta: float, hermitian: bool) -> tuple[Apply, A
         if _is_scattered(A):
             A, order = steps.renumbered(A)
     coarsen = functools.partial(classical_levels, steps=steps, theta=theta, eps=eps)
-    if not hermitian and A.shape[0] > COARSEST:
-        A = _upwinded(A)
-    right = _smooth_vector(A, coarsen)
-    left = right if hermitian else _smooth_vector(A.T, coarsen)
-    levels = coarsen(A if left is None and right is None else scaled(A, left, right))
+    left = right = None
+    if A.shape[0] > COARSEST:
+        if (flips := orientation(A)) is not None:
+            A = scaled(A, flips, flips)
+        A = A if hermitian else upwinded(A)
+        right = smooth_vector(A, coarsen)
+        left = right if hermitian else smooth_vector(A.T, coarsen)
+        A = scaled(A, left, right)
+        if flips is not None:
+            left, right = (flips if each is None else flips * each for each in (left, right))
+    levels = coarsen(A)
     forward = functools.partial(_apply, make(levels), order, left, right, dtype)
     if hermitian:
         return forward, forward
@@ -56,9 +62,9 @@ def classical_levels(
     passed over. With `adapt`, interpolation fits a relaxed vector instead of the constant.
     """
     levels, room, pending = [Level(A)], (_COMPLEXITY - 1) * A.nnz, None
-    noise = (2 * eps + 1e-14) * abs(A.diagonal())  # the rounding in each diagonal entry
+    noise = (2 * eps + 1e-14) / abs(levels[0].weights)  # the rounding in each diagonal entry
     while A.shape[0] > COARSEST:
-        v = _relaxed(A, np.ones(A.shape[0])) if adapt else None
+        v = relaxed(A, np.ones(A.shape[0])) if adapt else None
         fitted = A if v is None else scaled(A, v, v)
         signs = steps.diagonal_signs(fitted)
         S = steps.strength(fitted, signs, theta)
@@ -109,49 +115,3 @@ def _is_scattered(A: Sparse) -> bool:
         A.indices[A.indptr[i] + (A.indptr[i + 1] - A.indptr[i]) // 2] for i in (rows, rows + 1)
     )
     return bool(np.median(abs(first - second)) > A.shape[0] / 20)
-
-
-def _upwinded(A: Sparse) -> Sparse:
-    """Add the least diffusion that cancels each positive entry whose mirror image is negative.
-
-    Central differences have such pairs beyond a cell Péclet number of 1, and relaxation diverges.
-    """
-    diagonal = A.diagonal()
-    if np.count_nonzero(A.data > 0) == np.count_nonzero(diagonal > 0) == len(diagonal):
-        return A
-    A, signs = A.sorted_indices(), np.sign(diagonal)  # B shares the indices, and SciPy sorts B
-    B = scaled(A, signs)
-    excess = B.maximum(0).minimum(transpose((-B).maximum(0)))
-    excess = excess + transpose(excess)
-    if (excess.sum(axis=1) <= 0.1 * abs(diagonal)).all():
-        return A
-    return A + scaled(scipy.sparse.diags_array(excess.sum(axis=1), format="csr") - excess, signs)
-
-
-def _smooth_vector(A: Sparse, coarsen: Callable[..., list[Level]]) -> Array | None:
-    """Return a positive vector that A nearly annihilates, or None if the constant will do.
-
-    It will not if many rows sum to the wrong sign, as after a scaling of the unknowns. The vector
-    is then relaxed on every level of a trial hierarchy, as in adaptive multigrid.
-    """
-    diagonal = A.diagonal()
-    if len(diagonal) <= COARSEST or np.mean(A @ np.ones(len(diagonal)) / diagonal < -0.01) < 0.1:
-        return None
-    A = A.tocsr()
-    vector = _relaxed(A, abs(diagonal) ** -0.5)
-    for _ in range(2):
-        levels = coarsen(scaled(A, vector, vector), adapt=True)
-        v = _relaxed(levels[-1].A, np.ones(levels[-1].A.shape[0]))
-        for level in levels[-2::-1]:
-            v = level.P @ v
-            v = _relaxed(level.A, np.where(v > 0, v, 1e-3 * (v.max() if v.max() > 0 else 1)))
-        vector *= v / v.max()
-    return vector
-
-
-def _relaxed(A: Sparse, v: Array) -> Array:
-    """Relax on Av = 0 by damped Jacobi steps, each limited so that v stays positive."""
-    weights = 0.7 / A.diagonal()
-    for _ in range(_RELAXATIONS):
-        v = np.maximum(v - weights * (A @ v), 0.3 * v)
-    return v

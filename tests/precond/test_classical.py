@@ -41,6 +41,11 @@ def scaled(k):
     return D @ (neumann(k, 2) + 1e-4 * sp.eye_array(k * k)) @ D
 
 
+def flipped(k):
+    D = sp.diags_array(normal(1, k * k))
+    return D.sign() @ poisson(k) @ D.sign()
+
+
 def held(k):
     """Return the rows of one side of the grid, and the others."""
     side = 1.0 * (np.arange(k * k) < k)
@@ -68,6 +73,8 @@ DEFINITE = {
     "identity rows": lambda k: held(k)[1] @ neumann(k) @ held(k)[1] + held(k)[0],
     "penalty": lambda k: neumann(k) + 1e30 * held(k)[0],
     "scaled": scaled,
+    "flipped": flipped,
+    "signless": lambda k: abs(poisson(k)),
     "shuffled": lambda k: shuffled(poisson(k)),
 }
 SINGULAR = {
