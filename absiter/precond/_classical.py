@@ -13,7 +13,7 @@ from .._types import Sparse, Vector
 from . import _small_coarsening
 from ._cycle import COARSEST, Cycle, Level, transposed
 from ._entries import scaled
-from ._m_matrix import orientation, relaxed, smooth_vector, upwinded
+from ._m_matrix import orientation, relaxed, smooth_vector, upwinded, within_signs
 
 Apply = Callable[[Vector], Vector]
 
@@ -39,8 +39,8 @@ def classical_cycles(A: Sparse, theta: float, hermitian: bool) -> tuple[Apply, A
         if (flips := orientation(A)) is not None:
             A = scaled(A, flips, flips)
         A = A if hermitian else upwinded(A)
-        right = smooth_vector(A, coarsen)
-        left = right if hermitian else smooth_vector(A.T, coarsen)
+        right = smooth_vector(A, coarsen, hermitian)
+        left = right if hermitian else smooth_vector(A.T, coarsen, hermitian)
         A = scaled(A, left, right)
         if flips is not None:
             left, right = (flips if each is None else flips * each for each in (left, right))
@@ -62,10 +62,11 @@ def classical_levels(
     passed over. With `adapt`, interpolation fits a relaxed vector instead of the constant.
     """
     levels, room, pending = [Level(A)], (_COMPLEXITY - 1) * A.nnz, None
-    noise = (2 * eps + 1e-14) / abs(levels[0].weights)  # the rounding in each diagonal entry
+    diagonal = A.diagonal()
+    noise = (2 * eps + 1e-14) * abs(diagonal)  # the rounding in each diagonal entry
     while A.shape[0] > COARSEST:
         v = relaxed(A, np.ones(A.shape[0])) if adapt else None
-        fitted = A if v is None else scaled(A, v, v)
+        fitted = within_signs(A if v is None else scaled(A, v, v), diagonal)
         signs = steps.diagonal_signs(fitted)
         S = steps.strength(fitted, signs, theta)
         coarse = steps.splitting(S)
@@ -80,10 +81,13 @@ def classical_levels(
             product,
             scipy.sparse.csr_array((R.data**2, R.indices, R.indptr), R.shape) @ noise,
         )
-        if not (kept := abs(A.diagonal()) > noise).all():  # a whole singular component is one point
+        if not (
+            kept := abs(diagonal := A.diagonal()) > noise
+        ).all():  # a whole singular component is one point
             if not kept.any():
                 break
-            A, P, R, noise = A[kept][:, kept], P[:, kept], R[kept], noise[kept]
+            A, P, R = A[kept][:, kept], P[:, kept], R[kept]
+            noise, diagonal = noise[kept], diagonal[kept]
         if pending is not None:
             R = transpose(P := multiply(pending, P))
         pending = P if A.nnz > 0.6 * room and A.shape[0] > COARSEST else None

@@ -48,7 +48,7 @@ def interpolation(A: Sparse, signs: Array, S: Sparse, coarse: Array, most: int =
     rows = np.empty(n, np.int32), np.empty((n, most), A.indices.dtype), np.empty((n, most))
     graph = csr_arrays(A), csr_arrays(S), signs, coarse.view(np.uint8)
     pool.run(kernels.interpolate, n, 10 * A.nnz, *graph, rows, block=512)
-    P = allocate(rows[0], np.count_nonzero(coarse), float)
+    P = allocate(rows[0], int(np.count_nonzero(coarse)), float)
     numbers = np.cumsum(coarse, dtype=P.indices.dtype) - 1
     pool.run(kernels.compress, n, 3 * P.nnz, *rows[1:], numbers, csr_arrays(P))
     return P

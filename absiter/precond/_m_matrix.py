@@ -12,6 +12,7 @@ from ._cycle import Level
 from ._entries import scaled
 
 _RELAXATIONS = 12
+_SPREAD = 1e4  # of a smooth vector of the unit-diagonal form, over nine tenths of its entries
 
 
 def orientation(A: Sparse) -> Array | None:
@@ -67,25 +68,41 @@ def upwinded(A: Sparse) -> Sparse:
     return A + scaled(scipy.sparse.diags_array(excess.sum(axis=1), format="csr") - excess, signs)
 
 
-def smooth_vector(A: Sparse, coarsen: Callable[..., list[Level]]) -> Array | None:
+def smooth_vector(A: Sparse, coarsen: Callable[..., list[Level]], hermitian: bool) -> Array | None:
     """Return a positive vector that A nearly annihilates, or None if the constant will do.
 
     It will not if many rows sum to the wrong sign, as after a scaling of the unknowns. The vector
-    is then relaxed on every level of a trial hierarchy, as in adaptive multigrid.
+    is then relaxed on every level of a trial hierarchy, as in adaptive multigrid. One that dies
+    away over much of the graph is refused unless A is Hermitian: it would make A far from normal.
     """
     diagonal = A.diagonal()
     if np.mean(A @ np.ones(len(diagonal)) / diagonal < -0.01) < 0.1:
         return None
     A = A.tocsr()
-    vector = relaxed(A, abs(diagonal) ** -0.5)
+    vector = relaxed(A, roots := abs(diagonal) ** -0.5)
     for _ in range(2):
         levels = coarsen(scaled(A, vector, vector), adapt=True)
         v = relaxed(levels[-1].A, np.ones(levels[-1].A.shape[0]))
         for level in levels[-2::-1]:
             v = level.P @ v
             v = relaxed(level.A, np.where(v > 0, v, 1e-3 * (v.max() if v.max() > 0 else 1)))
-        vector *= v / v.max()
+        v *= vector / roots
+        low, high = np.quantile(v, [0.05, 0.95])
+        if not high > 0 or not (hermitian or high < _SPREAD * low):
+            return None
+        vector = roots * np.clip(v / high, 1e-30, 1e30)  # squares must not overflow
     return vector
+
+
+def within_signs(A: Sparse, diagonal: Array) -> Sparse:
+    """Zero the couplings between rows whose diagonal entries differ in sign.
+
+    Interpolation across them would mix the definite parts of A, and could cancel a coarse diagonal.
+    """
+    if (positive := diagonal > 0).all() or not positive.any():
+        return A
+    alike = np.repeat(positive, np.diff(A.indptr)) == positive[A.indices]
+    return scipy.sparse.csr_array((A.data * alike, A.indices, A.indptr), A.shape)
 
 
 def relaxed(A: Sparse, v: Array) -> Array:

@@ -173,3 +173,16 @@ A = absiter.gallery.poisson((60, 60))
 absiter.precond.amg(A) @ A.diagonal()
 assert "numba" not in sys.modules"""
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("n", [1, 2, 301, 1000, 10_001])
+def test_matrices_of_no_known_kind(n):
+    rng = np.random.default_rng(n)
+    B = sp.coo_array((rng.standard_normal(3 * n), rng.integers(n, size=(2, 3 * n))), (n, n)).tocsr()
+    for C in B, B + B.T, sp.tril(B), -abs(B):
+        weights = 1 + 1.2 * abs(C).sum(axis=1)
+        for signs in 1, rng.choice([-1, 1], n):
+            A, x = sp.csr_array(C + sp.diags_array(signs * weights)), normal(0, n)
+            result = absiter.gmres(A, A @ x, M=precond.amg(A, coarsening="classical"), rtol=1e-10)
+            assert result.iterations <= 35
+            np.testing.assert_allclose(result.x, x, atol=1e-7)

@@ -94,7 +94,7 @@ def split(S: CSR, T: CSR, links: Array, state: Array) -> None:
             links[i, 2] = n + np.int64(starts[i + 1] - starts[i])
             _append(links, i, links[i, 2])
     while top >= n:
-        i = np.int64(links[top, 1])
+        i = int(links[top, 1])
         if i == top:
             top -= 1
             continue
