@@ -30,8 +30,8 @@ def approximate_cholesky(A: MatrixLike) -> LinearOperator:
     """Return the inverse of sampled Cholesky factors of a graph Laplacian, or of its kin.
 
     Unknowns of low degree are eliminated first, and the fill of each is replaced by a sampled tree,
-    as Gao, Kyng and Spielman describe. The steps that CG then takes depend little on the graph or
-    its weights. The set-up uses no random state.
+    as Gao, Kyng and Spielman describe. The steps that CG then takes depend little on the size of
+    the graph or on its weights. The set-up uses no random state.
 
     Parameters
     ----------
@@ -88,10 +88,9 @@ def _dominance(A: Sparse) -> _Dominance | None:
         return None
     sums, counts = np.empty(len(diagonal)), np.diff(A.indptr)
     for scale in _scalings(diagonal, counts):
-        sampling.row_sums(A.nnz, csr_arrays(A), scale, sums)
         own = diagonal * scale
-        excess = own - sums
-        if (excess >= -_SLACK * own).all():
+        if sampling.row_sums(A.nnz, csr_arrays(A), scale, (1 + _SLACK) * own, sums):
+            excess = own - sums
             # What rounding alone leaves would hide that a component is singular.
             excess[excess <= 2 * np.finfo(A.dtype).eps * np.sqrt(counts) * own] = 0
             return _Dominance(sign, scale, excess * scale)

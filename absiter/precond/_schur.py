@@ -53,8 +53,8 @@ def sparse_inverse(S: Sparse, exact: bool) -> Preconditioner:
     diagonal = abs(S.diagonal())
     if not diagonal.all():  # an empty constraint
         S = S + scipy.sparse.diags_array((diagonal == 0) * (diagonal.max() or 1), dtype=S.dtype)
-    if has_hermitian_entries(S) and (M := laplacian_inverse(S)) is not None:
-        return M
+    if has_hermitian_entries(S) and (sampled := laplacian_inverse(S)) is not None:
+        return sampled
     shares = np.finfo(S.dtype).eps ** (0.75 if exact else 0.6) + _pins(S)
     S = S + scipy.sparse.diags_array(shares * S.diagonal(), dtype=S.dtype)
     if exact or S.shape[0] < 1000:

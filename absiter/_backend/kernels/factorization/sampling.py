@@ -19,15 +19,18 @@ _GOLDEN = 0.6180339887498949  # its multiples, modulo 1, are the most evenly spr
 
 
 @DeferredKernel
-def row_sums(A: CSR, scale: Array, sums: Array) -> None:
-    """Sum |A[i, j]| scale[j] over each row, without the diagonal."""
+def row_sums(A: CSR, scale: Array, limits: Array, sums: Array) -> bool:
+    """Sum |A[i, j]| scale[j] over each row, without the diagonal, while within `limits`."""
     indptr, indices, data = A
     for i in range(len(sums)):
         total = ZERO
         for k in range(indptr[i], indptr[i + 1]):
             if indices[k] != i:
                 total += abs(data[k]) * scale[indices[k]]
+        if not total <= limits[i]:
+            return False
         sums[i] = total
+    return True
 
 
 @DeferredKernel
