@@ -7,10 +7,10 @@ import numpy as np
 from .._operators.matrix import canonical_csr
 from .._operators.memory import available_memory
 from .._operators.preconditioner import Preconditioner
-from .._types import Array, Sparse
+from .._types import Sparse
 from ._entries import scaled
 from ._fill import count_fill
-from ._libraries.candidates import Candidates, Checked, available, in_double, require_room
+from ._libraries.candidates import Candidates, available, in_double, require_room
 from ._libraries.probes import is_symmetric
 from ._libraries.symbolic import Size
 from ._normal_equations import normal_entries, normal_equations
@@ -22,7 +22,6 @@ __all__ = ["Analysis", "analyse", "available", "normal_entries", "normal_equatio
 _SUPERLU = "SuperLU"
 _MOST_FOR_SUPERLU = 4e8  # entries; its 32-bit indices give out soon after
 _CHEAP = 1e8  # operations that SuperLU does in a moment
-_DOUBTFUL_ERROR = 1e-3
 
 
 def analyse(A: Sparse, *, dissect: bool = False) -> "Analysis":
@@ -75,13 +74,13 @@ class Analysis:
         if not self._has_pattern(wide := in_double(A)):
             raise ValueError("A does not have the pattern that was analysed")
         found = self._candidates.factor(wide, single)
-        if found is not None and found.numeric.lifted and found.error > _DOUBTFUL_ERROR:
+        if found is not None and found.seems_singular:
             # Lifted pivots may hide that A is singular, which exchanges of rows would show.
             if self.operations < _CHEAP:
                 found = None
             else:
                 _require_full_pattern(A)
-        return self._by_superlu(A) if found is None else _preconditioner(found, A)
+        return self._by_superlu(A) if found is None else found.preconditioner(A, found.name)
 
     def _by_superlu(self, A: Sparse) -> Preconditioner:
         if self.library == _SUPERLU or self.operations >= _CHEAP:
@@ -106,14 +105,3 @@ def _superlu_size(A: Sparse) -> Size:
     each = 2 * (A.dtype.itemsize + 4)  # its arrays are copied as they grow
     entries, operations = count_fill(A, min(_MOST_FOR_SUPERLU, available_memory() / each))
     return Size(entries, operations * (4 if A.dtype.kind == "c" else 1), each * entries)
-
-
-def _preconditioner(found: Checked, A: Sparse) -> Preconditioner:
-    dtype, wide = A.dtype, np.result_type(A.dtype, np.float64)
-
-    def apply(r: Array, transposed: str = "N") -> Array:
-        return found.solve(r.astype(wide, copy=False), transposed).astype(dtype, copy=False)
-
-    return Preconditioner(
-        found.name, A.shape, dtype, apply, lambda y: apply(y, "H"), takes_blocks=True
-    )

@@ -50,9 +50,8 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
     scales = np.where(squares > 0, squares, 1) ** -0.5
     N = scaled(N, scales, scales)
     first, rest = _diagonal_block(N)
-    coupling = N[first][:, rest] / (
-        1 + _SHIFT
-    )  # N = [I, 0; Cᴴ, I] [(1 + δ)I, 0; 0, S] [I, C; 0, I]
+    # N + δI = [I, 0; Cᴴ, I] [(1 + δ)I, 0; 0, S] [I, C; 0, I], where C is the coupling.
+    coupling = N[first][:, rest] / (1 + _SHIFT)
     coupling_h = _conjugate(coupling.T.tocsr())
     S = N[rest][:, rest] - (1 + _SHIFT) * (coupling_h @ coupling) if len(first) else N
     # The subtraction leaves rounding that is not symmetric, and not small beside what remains.

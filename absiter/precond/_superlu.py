@@ -1,4 +1,4 @@
-"""Incomplete, complete and regularised LU factors, from SuperLU."""
+"""Incomplete, complete and regularised LU factors, from SuperLU unless a library is faster."""
 
 import functools
 from collections.abc import Callable
@@ -12,9 +12,14 @@ from .._inputs.arguments import non_negative
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike, Sparse
 from ._entries import entries, scaled
+from ._libraries.candidates import exact_factors
 from ._ordering import dense_lines, dense_row_weights, symmetric_places
 from ._ownership import Factors
 from ._structure import equilibrate, has_strong_diagonal, large_diagonal
+
+_LEAST_FOR_LIBRARY = 20_000  # entries; SuperLU factors fewer as quickly
+_EXACT_RESIDUAL = 1e-13
+_REGULARIZED_RESIDUAL = 1e-8  # pivots of size δ cause growth in any library
 
 
 def lu(A: MatrixLike, regularization: float | None = None) -> LinearOperator:
@@ -46,7 +51,7 @@ def lu(A: MatrixLike, regularization: float | None = None) -> LinearOperator:
             raise ValueError("regularization must be positive, or None")
         return regularized_lu(A, delta).made_by("lu", A, regularization=delta)
     try:
-        inverse = exact_lu(A)
+        inverse = _fast_lu(A) or exact_lu(A)
     except np.linalg.LinAlgError:
         inverse = regularized_lu(A)
     return inverse.made_by("lu", A)
@@ -98,8 +103,16 @@ def ilut(A: MatrixLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Li
     raise np.linalg.LinAlgError("ilut found A singular whatever the shift; use lu")
 
 
+def _fast_lu(A: Sparse) -> Preconditioner | None:
+    """Return a library's factors, if they are as accurate as those with exchanged rows."""
+    if A.shape[0] != A.shape[1] or A.nnz < _LEAST_FOR_LIBRARY:
+        return None
+    found = exact_factors(A, _EXACT_RESIDUAL)
+    return None if found is None else found.preconditioner(A, "lu")
+
+
 def exact_lu(A: Sparse) -> Preconditioner:
-    """Factor a nonsingular matrix."""
+    """Factor a nonsingular matrix with SuperLU."""
     if A.shape[0] != A.shape[1] or A.nnz == 0:
         raise np.linalg.LinAlgError("A has no inverse")
     rows, columns = equilibrate(A)
@@ -125,9 +138,10 @@ def regularized_lu(
     rows = rows / (abs(scaled(A, rows, columns).data).max(initial=0) or 1)
     B, eye = scaled(A, rows, columns).astype(wide), scipy.sparse.eye_array
     Bh = B.conj().T
-    K = scipy.sparse.block_array([[delta * eye(m), B], [Bh, -delta * eye(n)]], format="csc")
+    K = scipy.sparse.block_array([[delta * eye(m), B], [Bh, -delta * eye(n)]], format="csr")
+    found = exact_factors(K, _REGULARIZED_RESIDUAL) if K.nnz >= _LEAST_FOR_LIBRARY else None
     try:
-        solve_padded = _factor(splu, K, 0.0)
+        solve_padded = _factor(splu, K, 0.0) if found is None else found.solve
     except RuntimeError as error:
         raise np.linalg.LinAlgError(f"regularization={delta} is too small: {error}") from None
 

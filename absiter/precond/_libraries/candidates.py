@@ -6,31 +6,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._operators.matrix import canonical_csr
 from ..._operators.memory import available_memory
+from ..._operators.preconditioner import Preconditioner
 from ..._types import Array, Sparse
 from . import pardiso_adapter, rslab_adapter
-from .expanders import extrapolated_size
+from .expanders import extrapolated_size, graph_of
 from .probes import Probe, is_symmetric
-from .symbolic import LibraryError, Numeric, Size, Symbolic
+from .symbolic import LibraryError, Numeric, Size, Solve, Symbolic
 
 _LEAST_FOR_PARDISO = 50_000  # entries of A; below that, loading MKL cannot pay
 _MOST_FOR_PARDISO = 2**31 - 1
+_MOST_IN_KLU_BLOCK = 20_000
 # Floors for the pivots of an equilibrated matrix. The first lifts only what rounding has made;
 # the second, near √ε, balances the change in A against the growth that a zero pivot causes.
 _ROUNDING_FLOOR, _STATIC_FLOOR, _SINGLE_FLOOR = 1e-14, 1e-8, 1e-5
 _SINGLE_CONTRACTION = 0.05
 _REFINED_RESIDUAL = 1e-11
+_EXACT_ERROR, _DOUBTFUL_ERROR = 1e-9, 1e-3
 _LARGEST_ERROR = 1e3  # a singular A leaves an error in its null space, which must not swamp x
 _DISSECTION_PAYS = 25_000  # operations for each entry of A
 
 
 class Checked(NamedTuple):
-    """Factors that have passed, and the residual and error of one solve with them."""
+    """Factors that have passed, the residual of one solve, and whether A seems singular."""
 
     name: str
     numeric: Numeric
     residual: float
-    error: float
+    seems_singular: bool
 
     def solve(self, b: Array, transposed: str = "N") -> Array:
         """Do as `SuperLU.solve`, for "N" and "H"."""
@@ -39,6 +43,16 @@ class Checked(NamedTuple):
         if transposed == "N":
             return self.numeric.solve(np.ascontiguousarray(b))
         return self.numeric.solve_transposed(np.ascontiguousarray(b.conj())).conj()
+
+    def preconditioner(self, A: Sparse, name: str) -> Preconditioner:
+        """Return the solves in the precision of A."""
+        dtype, wide = A.dtype, np.result_type(A.dtype, np.float64)
+
+        def apply(r: Array, transposed: str = "N") -> Array:
+            return self.solve(r.astype(wide, copy=False), transposed).astype(dtype, copy=False)
+
+        adjoint = functools.partial(apply, transposed="H")
+        return Preconditioner(name, A.shape, dtype, apply, adjoint, takes_blocks=True)
 
 
 def available() -> bool:
@@ -72,7 +86,9 @@ class Candidates:
         self._estimated = False
         self.library: str | None = None
         self.size: Size | None = None
-        if self._makers and rslab_adapter.load() is not None:
+        if not symmetric and _suits_klu(A):
+            self._makers.insert(0, rslab_adapter.Klu)
+        elif self._makers and rslab_adapter.load() is not None:
             try:
                 self.size = extrapolated_size(
                     A, symmetric, lambda part: rslab_adapter.Rslab(part, symmetric, False).size
@@ -115,8 +131,8 @@ class Candidates:
 
 
 def exact_factors(A: Sparse, tolerance: float) -> Checked | None:
-    """Return factors whose solve needs no refinement to reach `tolerance`, or None."""
-    A = in_double(A)
+    """Return factors whose solve reaches `tolerance`, with refinement if need be, or None."""
+    A = in_double(canonical_csr(A))
     symmetric = is_symmetric(A)
     candidates = Candidates(A, symmetric, dissect=False)
     if (size := candidates.size) is not None and size.operations > _DISSECTION_PAYS * A.nnz:
@@ -124,21 +140,52 @@ def exact_factors(A: Sparse, tolerance: float) -> Checked | None:
         if dissected.size is not None and dissected.size.operations < size.operations:
             candidates = dissected
     found = candidates.factor(A)
-    return found if found and found.residual <= tolerance and not found.numeric.lifted else None
+    if found is None or found.seems_singular:
+        return None
+    if found.residual <= tolerance and not found.numeric.lifted:
+        return found
+    own = A.copy()  # the caller may change A
+    solve, solve_transposed, lifted = found.numeric
+    numeric = Numeric(_refining(own, solve), _refining(own.T, solve_transposed), lifted)
+    residual, error, _ = Probe(own).accuracy(numeric.solve)
+    exact = residual <= tolerance and error <= _EXACT_ERROR
+    return Checked(found.name, numeric, residual, False) if exact else None
+
+
+def _refining(A: Sparse, solve: Solve) -> Solve:
+    def refined(b: Array) -> Array:
+        x = solve(b)
+        for _ in range(2):
+            x = x + solve(b - A @ x)
+        return x
+
+    return refined
 
 
 def _makers(A: Sparse, symmetric: bool, dissect: bool) -> list[Callable[[Sparse], Symbolic]]:
     makers: list[Callable[[Sparse], Symbolic]] = []
+    diagonal = symmetric or _suits_diagonal_pivots(A)
+    options = {"symmetric": symmetric, "dissect": dissect}
     if _LEAST_FOR_PARDISO <= A.nnz <= _MOST_FOR_PARDISO and pardiso_adapter.load() is not None:
-        makers.append(
-            functools.partial(pardiso_adapter.Pardiso, symmetric=symmetric, dissect=dissect)
-        )
+        makers.append(functools.partial(pardiso_adapter.Pardiso, **options, matching=not diagonal))
     if A.nnz and rslab_adapter.load() is not None:
-        rslab = functools.partial(rslab_adapter.Rslab, dissect=dissect)
-        if symmetric or _suits_diagonal_pivots(A) or not rslab_adapter.can_match():
-            makers.append(functools.partial(rslab, symmetric=symmetric))
+        rslab = functools.partial(rslab_adapter.Rslab, **options)
+        if diagonal:
+            makers.append(rslab)
         makers.append(functools.partial(rslab, symmetric=False, matching=True))
     return makers
+
+
+def _suits_klu(A: Sparse) -> bool:
+    """Tell whether A splits into diagonal blocks so small and sparse that supernodes cannot pay."""
+    if not A.nnz or rslab_adapter.load() is None or not rslab_adapter.can_match():
+        return False
+    if A.nnz <= _MOST_IN_KLU_BLOCK:
+        return True
+    from scipy.sparse.csgraph import connected_components
+
+    labels = connected_components(graph_of(A), connection="strong")[1]
+    return bool(np.bincount(labels, np.diff(A.indptr)).max() <= _MOST_IN_KLU_BLOCK)
 
 
 def _suits_diagonal_pivots(A: Sparse) -> bool:
@@ -166,7 +213,7 @@ def _in_single(symbolic: Symbolic, A: Sparse, probe: Probe) -> Checked | None:
         return None
     if not (contraction := probe.contraction(numeric.solve)) <= _SINGLE_CONTRACTION:
         return None
-    return Checked(_name(symbolic, ", single"), numeric, contraction, contraction)
+    return Checked(_name(symbolic, ", single"), numeric, contraction, False)
 
 
 def _in_double(symbolic: Symbolic, A: Sparse, probe: Probe, floor: float) -> Checked | None:
@@ -177,4 +224,5 @@ def _in_double(symbolic: Symbolic, A: Sparse, probe: Probe, floor: float) -> Che
     residual, error, refined = probe.accuracy(numeric.solve)
     if not (refined <= _REFINED_RESIDUAL and error <= _LARGEST_ERROR):
         return None
-    return Checked(_name(symbolic), numeric, residual, error)
+    seems_singular = numeric.lifted > 0 and error > _DOUBTFUL_ERROR
+    return Checked(_name(symbolic), numeric, residual, seems_singular)

@@ -12,29 +12,41 @@ from ..._types import Array, Sparse
 from .._ordering import dense_lines
 from .symbolic import Size
 
-_SHARES = 1 / 16, 1 / 8, 1 / 4, 0.4, 0.6, 0.8
+_SHARES = 1 / 16, 1 / 8, 1 / 4, 0.35, 0.5, 0.7
 _LEAST_BUDGET = 5e7  # entries of a factor whose analysis is always quick
 _BUDGET_PER_ENTRY = 100
+# Fill grows as a power of the share: under 2 for a mesh, and more for the core of an expander.
+_STEEP, _STEEPEST = 2.5, 3.5
+_TELLING = 5e6  # entries from which that power means something
+_HARMLESS_WIDTH = 20_000  # of a separator
 
 
 def extrapolated_size(A: Sparse, symmetric: bool, size_of: Callable[[Sparse], Size]) -> Size | None:
     """Return an estimate if a part of A already fills very much, or None if A can be analysed."""
     n, budget = A.shape[0], max(_LEAST_BUDGET, _BUDGET_PER_ENTRY * A.nnz)
-    if n * n / 2 <= budget:
+    widest = max(_HARMLESS_WIDTH, (2 * budget) ** 0.5)
+    if n <= widest:
         return None
     order, width = _breadth_first(A, symmetric)
-    if width * width / 2 <= budget:
+    if width <= widest:
         return None
     before, smaller = 0.0, 0.0
     for share in _SHARES:
         part = np.sort(order[: round(share * len(order))])
         size = size_of(A[part][:, part])
-        if size.entries > budget / 2:
-            power = np.log(size.entries / before) / np.log(share / smaller) if before else 2
-            growth = min(float(share ** -np.clip(power, 1, 2)), n * n / size.entries)
+        power = np.log(size.entries / before) / np.log(share / smaller) if before else 2
+        growth = min(float(share ** -np.clip(power, 1, _STEEPEST)), n * n / 2 / size.entries)
+        steep = power > _STEEP and size.entries > _TELLING and size.entries * growth > budget
+        if steep or size.entries > budget / 2:
             return Size(size.entries * growth, size.operations * growth**1.5, size.bytes * growth)
         before, smaller = size.entries, share
     return None
+
+
+def graph_of(A: Sparse) -> Sparse:
+    """Return the pattern of A in the form that csgraph takes without a copy."""
+    data = A.data if A.dtype == np.float64 else np.ones(A.nnz)
+    return scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)
 
 
 def _breadth_first(A: Sparse, symmetric: bool) -> tuple[Array, int]:
@@ -44,11 +56,7 @@ def _breadth_first(A: Sparse, symmetric: bool) -> tuple[Array, int]:
     """
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-    data = A.data if A.dtype == np.float64 else np.ones(A.nnz)
-    graph, kept = (
-        scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape),
-        np.arange(A.shape[0]),
-    )
+    graph, kept = graph_of(A), np.arange(A.shape[0])
     if (dense := dense_lines(graph, symmetric)).any():
         kept = np.flatnonzero(~dense)
         graph = graph[kept][:, kept]

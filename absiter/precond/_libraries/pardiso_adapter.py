@@ -14,7 +14,7 @@ import scipy.sparse
 from ..._backend.threads import available_threads
 from ..._types import Array, Sparse
 from .._entries import scaled
-from .._structure import row_maxima
+from .._structure import equilibrate, row_maxima
 from .symbolic import Numeric, Size
 from .worker import in_worker
 
@@ -44,13 +44,13 @@ def load() -> Any:
 class _Handle:
     """PARDISO's memory for one analysis and one set of factors."""
 
-    def __init__(self, A: Sparse, symmetric: bool, dissect: bool) -> None:
+    def __init__(self, A: Sparse, symmetric: bool, dissect: bool, matching: bool) -> None:
         self.solver = _new_solver()
         self.solver.set_matrix_type(_MATRIX_TYPES[A.dtype.kind, symmetric])
         self.lock, self.iparm = threading.Lock(), self.solver.iparm
         self.iparm[[_NO_DEFAULTS, _TWO_BY_TWO]] = 1
         self.iparm[[_ENTRIES, _MEGAFLOPS]] = -1  # asks for them
-        self.iparm[[_SCALING, _MATCHING]] = not symmetric
+        self.iparm[[_SCALING, _MATCHING]] = matching
         self.iparm[_ORDERING] = 2 if dissect else 0
         weakref.finalize(self, self.solver.free_memory, True).atexit = False
 
@@ -77,14 +77,22 @@ def _new_solver() -> Any:
     return solver
 
 
+def _symmetric_scales(A: Sparse) -> tuple[Array, Array]:
+    diagonal = A.diagonal().real
+    sizes = abs(diagonal) if (diagonal > 0).all() or (diagonal < 0).all() else row_maxima(A)
+    scales = np.where(sizes > 0, sizes, 1) ** -0.5
+    return scales, scales
+
+
 class Pardiso:
     """Supernodal LDLᵀ or LU, in double precision."""
 
     library = "PARDISO"
     has_single = False
 
-    def __init__(self, A: Sparse, symmetric: bool, dissect: bool) -> None:
-        self.kind, self._dissect = "ldl" if symmetric else "lu", dissect
+    def __init__(self, A: Sparse, symmetric: bool, dissect: bool, matching: bool) -> None:
+        self.kind, self._options = "ldl" if symmetric else "lu", (symmetric, dissect, matching)
+        self._matching = matching
         handle = self._analysed(self._stored(A))
         self._unused = [handle]  # a handle holds one set of factors, so later ones need their own
         report = handle.iparm.astype(float)
@@ -101,18 +109,16 @@ class Pardiso:
         return scipy.sparse.csr_array((np.r_[upper.data, 0.0 * k], places), A.shape)
 
     def _analysed(self, stored: Sparse) -> _Handle:
-        handle = _Handle(stored, self.kind == "ldl", self._dissect)
+        handle = _Handle(stored, *self._options)
         in_worker(lambda: handle.call(_ANALYSE, stored))
         return handle
 
     def factor(self, A: Sparse, floor: float, single: bool) -> Numeric:
         """Factor A, lifting to `floor` the smaller pivots of its equilibrated form."""
-        scales = np.ones(A.shape[0])
-        if self.kind == "ldl":  # PARDISO scales only together with a matching, which adds fill
-            largest = row_maxima(A)
-            scales = np.where(largest > 0, largest, 1) ** -0.5
-            A = scaled(A, scales, scales)
-        stored = self._stored(A)
+        rows = columns = np.ones(A.shape[0])
+        if not self._matching:  # PARDISO scales only together with a matching, which adds fill
+            rows, columns = _symmetric_scales(A) if self.kind == "ldl" else equilibrate(A)
+        stored = self._stored(scaled(A, rows, columns))
         try:
             handle = self._unused.pop()
         except IndexError:
@@ -121,7 +127,8 @@ class Pardiso:
         in_worker(lambda: handle.call(_FACTOR, stored))
 
         def solve(b: Array, transposed: bool = False) -> Array:
-            return (scales * handle.call(_SOLVE, stored, (scales * b.T).T, transposed).T).T
+            before, after = (columns, rows) if transposed else (rows, columns)
+            return (after * handle.call(_SOLVE, stored, (before * b.T).T, transposed).T).T
 
         transposed = functools.partial(solve, transposed=self.kind == "lu")
         return Numeric(solve, transposed, int(handle.iparm[_LIFTED]))

@@ -14,7 +14,7 @@ from ..._types import Array, Sparse
 from .symbolic import LibraryError, Numeric, Size, Solve
 from .worker import in_worker
 
-_MINIMUM_FILL = {"ordering": "amf"}  # as quick as "amd", with about a fifth fewer operations
+_MINIMUM_FILL = {"ordering": "amf", "nemin": 8}  # as quick as "amd", with fewer operations
 # A fraction of the default's time, for a few percent more fill.
 _DISSECTION = {
     "ordering": "metis",
@@ -33,7 +33,7 @@ def _is_child() -> bool:
     return multiprocessing is not None and multiprocessing.parent_process() is not None
 
 
-# The row matching always uses the global pool.
+# The row matching and KLU always use the global pool.
 _pool_is_lost = "rslab" in sys.modules and _is_child()
 
 
@@ -49,20 +49,23 @@ if hasattr(os, "register_at_fork"):
 @functools.cache
 def load() -> Any:
     """Return the module, or None if it cannot be imported."""
+    ours_alone = "rslab" not in sys.modules
     try:
         import rslab
     except ImportError:
         return None
+    if ours_alone and rslab.log_level() == "warning":  # it would print what our check deals with
+        rslab.set_log_level("error")
     return rslab
 
 
 def can_match() -> bool:
-    """Tell whether this process can ask for the row matching."""
+    """Tell whether this process can ask for the row matching, and for KLU."""
     return not _pool_is_lost
 
 
 class Rslab:
-    """Supernodal LDLᵀ or LU. With `matching`, rows are first ordered for a large diagonal."""
+    """Supernodal LDLᵀ or LU. `matching` orders rows for a large diagonal, and delays pivots."""
 
     library = "rslab"
     has_single = True
@@ -75,7 +78,8 @@ class Rslab:
         if not symmetric:
             options |= {"matching": matching, "scaling": "inf_norm"}
         if matching:
-            options["matching_negligible_diagonal"] = 0.01
+            options |= {"matching_negligible_diagonal": 0.01, "delayed_pivots": True}
+            options["nemin"] = 16  # wider supernodes offer more pivots, so fewer are delayed
         path, threads = "ldlt" if symmetric else "lu", _threads(A)
 
         def analyse() -> tuple[Any, Size]:
@@ -104,18 +108,46 @@ class Rslab:
         factors = in_worker(
             lambda: self._handle.factor(self._by_columns(A), **options), stop.cancel
         )
+        solve, transposed = _solves(factors)
+        solves = solve, solve if self.kind == "ldl" else transposed
+        solve, transposed = map(_within_range, solves) if single else solves
+        return Numeric(solve, transposed, factors.n_perturbed)
 
-        def solve(b: Array) -> Array:
-            return factors.solve(b) if b.ndim == 1 else factors.solve_many(b)
 
-        def solve_transposed(b: Array) -> Array:
-            if b.ndim == 1:
-                return factors.solve_transpose(b)
-            return np.array([factors.solve_transpose(column) for column in b.T.copy()]).T
+class Klu:
+    """LU of the diagonal blocks of a block triangular form, with rows exchanged freely."""
 
-        solves: list[Solve] = [solve, solve if self.kind == "ldl" else solve_transposed]
-        forward, transposed = map(_within_range, solves) if single else solves
-        return Numeric(forward, transposed, factors.n_perturbed)
+    library = "rslab"
+    kind = "klu"
+    has_single = False
+
+    def __init__(self, A: Sparse) -> None:
+        def analyse() -> tuple[Any, dict[str, Any]]:
+            handle = load().analyze(A.tocsc(), "klu", parallel=False)
+            return handle, handle.estimate_memory(A.dtype.name)
+
+        self._handle, estimate = in_worker(analyse)
+        operations = float(estimate["factor_flops"]) * (4 if A.dtype.kind == "c" else 1)
+        peak = estimate["transient_peak_bytes"] + (24 + 2 * A.dtype.itemsize) * A.nnz
+        self.size = Size(float(estimate["factor_nnz"]), operations, float(peak))
+
+    def factor(self, A: Sparse, floor: float, single: bool) -> Numeric:
+        """Factor A. No pivot is lifted, so one that is zero is an error."""
+        stop = load().Interrupt()
+        factors = in_worker(lambda: self._handle.factor(A.tocsc(), interrupt=stop), stop.cancel)
+        return Numeric(*_solves(factors), 0)
+
+
+def _solves(factors: Any) -> tuple[Solve, Solve]:
+    def solve(b: Array) -> Array:
+        return factors.solve(b) if b.ndim == 1 else factors.solve_many(b)
+
+    def solve_transposed(b: Array) -> Array:
+        if b.ndim == 1:
+            return factors.solve_transpose(b)
+        return np.array([factors.solve_transpose(column) for column in b.T.copy()]).T
+
+    return solve, solve_transposed
 
 
 def _threads(A: Sparse) -> int:

@@ -32,7 +32,7 @@ class Symbolic(Protocol):
     """The analysis of one pattern. Matrices are canonical CSR arrays in double precision."""
 
     library: str
-    kind: str  # "ldl" or "lu"
+    kind: str  # "ldl", "lu" or "klu"
     size: Size
     has_single: bool
 
