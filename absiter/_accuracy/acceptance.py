@@ -53,9 +53,17 @@ class Acceptance:
             self.error_tolerance = min(self.error_tolerance, self.xtol)
 
     def doubt(
-        self, errors: BackwardError, least_squares: bool, estimate: float | None, confirmed: bool
+        self,
+        errors: BackwardError,
+        least_squares: bool,
+        estimate: float | None,
+        confirmed: bool,
+        strong: bool,
     ) -> Doubt | None:
-        """Judge an x that meets the residual test. A small correction may have `confirmed` it."""
+        """Judge an x that meets the residual test.
+
+        A small correction may have `confirmed` it, and a `strong` preconditioner found it.
+        """
         magnitudes, tolerance, hidden = self._magnitudes, self.backward_tolerance, None
         if self._automatic and tolerance < 1 and not magnitudes.uniform:
             if least_squares:
@@ -74,7 +82,7 @@ class Acceptance:
             return None
         if self.xtol is not None or hidden is not None:
             return Doubt(Reason.UNCONFIRMED, 1.0, hidden)
-        known = magnitudes.exact or least_squares
+        known = (magnitudes.exact or least_squares) and not (strong and estimate is not None)
         if self._automatic and tolerance < 1 and known and magnitudes.unevenness >= UNEVEN:
             return Doubt(Reason.UNCONFIRMED, 1.0)
         return None

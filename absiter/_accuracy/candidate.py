@@ -49,9 +49,9 @@ class Candidate:
         driver = self.driver
         if not self.meets_residual_test and not self.least_squares:
             return Doubt(Reason.RESIDUAL, 0.3 * driver.target / driver.iterate.norm)
-        return self.test.doubt(
-            self.errors, self.least_squares, driver.error_estimate, self.confirmed
-        )
+        strong = self.correctors.plain.strategy.global_preconditioner
+        estimate = driver.error_estimate
+        return self.test.doubt(self.errors, self.least_squares, estimate, self.confirmed, strong)
 
     def needs_polish(self) -> bool:
         """Tell whether equations have been excused in units that cannot be trusted."""

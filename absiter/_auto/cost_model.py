@@ -9,9 +9,11 @@ import math
 from .._methods.base import Method
 from .._methods.krylov.bicgstab import BiCGSTAB
 from .._methods.krylov.cg import CG
+from .._methods.krylov.cocg import COCG
 from .._methods.krylov.gcrot import GCROT
 from .._methods.krylov.lsqr import LSMR
 from .._methods.krylov.minres import MINRES
+from .factors import Size
 from .plan import Plan
 from .properties import Properties
 
@@ -20,10 +22,17 @@ CHEAP = 0.5  # a cost that is worth paying for a long shot
 # The products with A, and the passes over a vector, in one step of a short recurrence.
 _WORK: dict[type[Method], tuple[int, int]] = {
     CG: (1, 7),
+    COCG: (1, 12),
     MINRES: (1, 14),
     BiCGSTAB: (2, 16),
     LSMR: (2, 16),
 }
+
+
+def _has_fast_factors() -> bool:
+    from ..precond._factorization import available
+
+    return available()
 
 
 class CostModel:
@@ -40,7 +49,7 @@ class CostModel:
         """
         share = 0.2 if self._system.A.stencil else 1
         traffic = (share * products + others) * self._A.entries + vectors * self._A.size / 2
-        return 1.5e-5 * (products + others) + 1e-6 * vectors**0.5 + 8e-10 * self._width * traffic
+        return 1.5e-5 * (products + others) + 1e-6 * vectors**0.5 + 6e-10 * self._width * traffic
 
     def iteration(self, plan: Plan, window: int | None) -> float:
         """Return the cost of one iteration of a plan, whose method has this window."""
@@ -61,11 +70,20 @@ class CostModel:
         """Return the cost of a set-up that is linear in the entries."""
         return 1e-3 + seconds * self._width * self._A.nonzeros
 
-    @property
-    def lu(self) -> float:
-        """The cost of a complete sparse factorisation."""
-        A = self._A
-        return self.per_entry(1e-7) + self._width * (8e-8 * A.fill + 1e-10 * A.operations)
+    def ordering(self, dissect: bool) -> float:
+        """Return the cost of a symbolic analysis, by nested dissection or by minimum degree."""
+        matrix = self._A.factors.matrix
+        return 5e-4 + (3 if dissect else 1) * (6e-8 * matrix.nnz + 1e-6 * matrix.shape[0])
+
+    def factoring(self, size: Size) -> float:
+        """Return the cost of the numerical factorisation."""
+        if not _has_fast_factors():
+            return 1e-3 + 8e-8 * self._width * size.entries + 1e-10 * size.operations
+        return 2e-3 + 3e-8 * self._width**0.5 * size.entries + 1e-11 * size.operations
+
+    def substitution(self, size: Size) -> float:
+        """Return the cost of one solve with the factors."""
+        return 2 * self.step() + 4e-9 * self._width**0.5 * size.entries
 
     @property
     def dense(self) -> float:

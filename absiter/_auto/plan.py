@@ -17,7 +17,7 @@ class Recipe:
     build: Callable[[Properties], Any]  # returns M, or None for the identity; may raise LinAlgError
     passes: float = 0.0  # the cost of applying it, in passes over A
     reach: float = 1.0  # the edges of A's graph that one application crosses
-    factors: bool = False  # it is a complete factorisation, whose cost the plan gives
+    factors: bool = False  # it is a complete factorisation: the plan has its cost, and M its name
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,16 @@ class Plan:
     setup: float = 0.0
     solve: float = 0.0
     steps: float = math.inf  # it has failed if it needs more than this
-    complete: bool = False  # all but certain to succeed
+    chance: float = 0.5  # that it succeeds at about that cost
+    complete: bool = False  # it has complete factors, and is all but certain to
+    provisional: bool = False  # a symbolic analysis has yet to settle its cost
     least_squares: bool = False  # starts again from x0, since a singular A may have blown x up
 
     def cost(self, solves: int) -> float:
         """Return the cost of one solve among so many that share the set-up."""
         return self.setup / solves + self.solve
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """What makes two plans the same, whatever costs they were given."""
+        return self.method, self.preconditioner, self.options.get("m")

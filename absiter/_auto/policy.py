@@ -1,13 +1,13 @@
 """The policy: which plans to try, in which order, and for how long."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._backend.caching import cached_property
 from .._methods.krylov.bicgstab import BiCGSTAB
 from .._methods.krylov.cg import CG
+from .._methods.krylov.cocg import COCG
 from .._methods.krylov.gcrot import GCROT
 from .._methods.krylov.gmres import FGMRES, GMRES
 from .._methods.krylov.lsqr import LSMR
@@ -15,10 +15,14 @@ from .._methods.krylov.minres import MINRES
 from .._methods.krylov.orthomin import Orthomin
 from . import recipes
 from .cost_model import CHEAP, CostModel
+from .factors import Size
 from .plan import Plan
+from .progress import Budget
 from .properties import Properties
 
 _WINDOW_BYTES = 2**30  # the most that a window grows to without being asked
+_DISSECTED = 0.4  # the share of the work of minimum degree that nested dissection leaves on a mesh
+_SINGLE_FROM = 1000  # operations for each entry, from which a few more solves cost next to nothing
 _SMALL = 2000  # unknowns below which GMRES's safety costs next to nothing
 
 
@@ -27,7 +31,8 @@ class Outlook:
     """What a choice depends on, apart from the system."""
 
     solves: int  # that are likely to share a set-up
-    fallback: float | None  # the cost of the dense fallback, if it is allowed
+    fallback: float  # the cost of the dense fallback; infinite if it is not allowed
+    tried: Collection[tuple[Any, ...]]  # the identities of the plans that have had their turn
 
 
 class Policy:
@@ -50,35 +55,123 @@ class Policy:
             return Plan(CG, jacobi, window)
         if A.hermitian:
             return Plan(MINRES, jacobi and recipes.ABSOLUTE_JACOBI)
+        if not window and A.size >= _SMALL and A.complex_symmetric:
+            return Plan(COCG, jacobi)
         if free and not window and A.full_diagonal and A.size >= _SMALL:
             return Plan(BiCGSTAB, jacobi)
         if self._reused:
             return Plan(GCROT, jacobi, {"truncate": "harmonic", **window})
         return Plan(GMRES if A.system.M is None else FGMRES, jacobi, window)
 
+    def _multigrid(self) -> Iterator[Plan]:
+        """Yield the plans for a square A whose diagonal has one sign."""
+        A, step, linear = self._A, self.costs.step, self.costs.per_entry
+        row_sum, weight = A.stencil_weights
+        waves = row_sum < -0.005  # a negative shift makes A indefinite, as in Helmholtz's equation
+        if not A.hermitian:
+            sweeps = max(30, A.depth / 5) * step(20, 2, 5)
+            yield Plan(
+                BiCGSTAB, recipes.ILU0, {}, linear(6e-8), sweeps, 1000, 0.1 if waves else 0.5
+            )
+        elif not A.factors.is_mesh and A.laplacian_like:
+            setup, solve = 0.01 + linear(4e-7), 25 * step(7, 1, 8)
+            yield Plan(CG, recipes.APPROXIMATE_CHOLESKY, {}, setup, solve, 1000, chance=0.95)
+        if A.is_diffusion:
+            cycles, chance = 15, 0.95 if A.hermitian else 0.7
+        elif A.has_nodes:
+            cycles, chance = 35, 0.7
+        else:  # constants have to be smooth errors
+            cycles, chance = 30, 0.8 if -0.005 < row_sum < 0.1 and weight < 3.1 else 0.05
+        method, vectors = (CG, 7) if A.hermitian else (GMRES, 30)
+        setup = 0.02 + linear(2e-7 if A.factors.is_mesh else 8e-7)
+        yield Plan(method, recipes.AMG, {}, setup, cycles * step(vectors, 1, 8), 1000, chance)
+
+    def _block_preconditioners(self) -> Iterator[Plan]:
+        """Yield the plans for a saddle-point matrix."""
+        A, step, linear = self._A, self.costs.step, self.costs.per_entry
+        setup, solve = 0.02 + linear(2e-7), 40 * step(30, 1, 7)
+        if A.hermitian and A.blocks.leading_is_diagonal:
+            yield Plan(MINRES, recipes.DEFINITE_BLOCKS, {}, setup, solve, 1000, 0.8)
+        else:
+            chance = 0.8 if A.hermitian else 0.15
+            yield Plan(GMRES, recipes.TRIANGULAR_BLOCKS, {"m": 50}, setup, solve, 1000, chance)
+
+    def _complete_factors(self) -> Iterator[Plan]:
+        """Yield the plan with the factors of a square A, or of the normal equations of another."""
+        A, costs = self._A, self.costs
+        sure: dict[str, Any] = {"chance": 1.0, "complete": True}
+        if not A.has_factors:  # all that is known is the cost of finding out
+            setup = 2e-3 + 4e-8 * A.normal_entries
+            if A.normal_entries <= A.room_for_factors:
+                plan = Plan(Orthomin, recipes.NORMAL_EQUATIONS, {"m": 30}, 2 * setup, **sure)
+                yield replace(plan, provisional=True)
+            return
+        factors, dissect = A.factors, self._next_ordering()
+        setup, solve = costs.factoring(factors.size), costs.substitution(factors.size)
+        if factors.analysis is None:
+            # The guess overrates irregular graphs, up to a thousandfold, so beyond a few times the
+            # cost of an analysis it is better to count.
+            assert dissect is not None
+            limit = (100 if factors.is_mesh else 10) * costs.ordering(False)
+            setup += costs.ordering(dissect)
+            setup, solve = (limit, 0.0) if setup + solve > limit else (setup, solve)
+        elif dissect:
+            setup, solve = costs.ordering(True) + _DISSECTED * setup, solve / 2
+        elif not factors.fits:
+            return
+        details = {"steps": 60, "provisional": dissect is not None, **sure}
+        if not A.square:
+            details |= {"least_squares": True}
+            yield Plan(Orthomin, recipes.NORMAL_EQUATIONS, {"m": 30}, setup, 2 * solve, **details)
+        elif self._single_precision_pays():
+            yield Plan(FGMRES, recipes.SINGLE_LU, {"m": 20}, setup, solve, **details)
+        else:
+            yield Plan(FGMRES, recipes.LU, {"m": 10}, setup, solve, **details)
+
+    def _single_precision_pays(self) -> bool:
+        """Tell whether halving the work is worth a few more solves, and is likely to succeed."""
+        A, size = self._A, self._A.factors.size
+        if size.operations < _SINGLE_FROM * size.entries:
+            return False
+        # The condition number of a second-order scalar problem stays within its reach.
+        return A.full_diagonal and A.stencil_weights[1] < 2.7
+
+    def _next_ordering(self) -> bool | None:
+        """Tell whether the next analysis should dissect; None if no further one would pay."""
+        factors, costs = self._A.factors, self.costs
+        if factors.dissected:
+            return None
+        work = costs.factoring(factors.size._replace(entries=0))
+        if factors.analysis is None:  # minimum degree would have several times this work
+            return factors.is_mesh and 1.5 * work > costs.ordering(True)
+        return (factors.is_mesh and (1 - _DISSECTED) * work > costs.ordering(True)) or None
+
+    def _regularized_factors(self) -> Iterator[Plan]:
+        """Yield the plans for what has defeated the factors: a singular or ill-conditioned A."""
+        A, costs = self._A, self.costs
+        size = A.factors.size if A.has_factors else Size(4 * A.nonzeros, 0, 0)
+        if 4 * size.entries <= A.room_for_factors:
+            setup = costs.per_entry(4e-7) + 8 * costs.factoring(size)
+            plan = Plan(
+                Orthomin, recipes.REGULARIZED_LU, {"m": 30}, setup, 4 * costs.substitution(size)
+            )
+            plan = replace(plan, steps=300, least_squares=True, complete=not A.square)
+            if A.rows <= A.columns and A.uneven_rows:
+                yield replace(plan, preconditioner=recipes.SCALED_REGULARIZED_LU)
+            yield plan
+
     def _stronger_preconditioners(self) -> Iterator[Plan]:
         A, step, linear = self._A, self.costs.step, self.costs.per_entry
-        direct: dict[str, Any] = {"solve": 2 * step() + 4e-9 * A.fill, "steps": 60}
+        if A.square and A.full_diagonal and A.maybe_definite:
+            yield from self._multigrid()
+        if A.square and A.blocks is not None and A.blocks.sizes[0] >= A.blocks.sizes[1] / 4:
+            yield from self._block_preconditioners()
+        yield from self._complete_factors()
         if A.square:
-            if A.full_diagonal and A.maybe_definite:
-                if not A.hermitian:
-                    sweeps = max(30, A.depth / 5) * step(20, 2, 5)
-                    yield Plan(BiCGSTAB, recipes.ILU0, {}, linear(6e-8), sweeps, 1000)
-                method, effort = (CG, 1) if A.hermitian else (GMRES, 2)
-                cycles = 15 * effort * step(40, 1, 5)
-                yield Plan(method, recipes.AMG, {}, 0.03 + linear(2e-7 * effort), cycles, 1000)
-            yield Plan(GMRES, recipes.ILUT, {"m": 50}, linear(3e-6), 20 * step(50, 1, 12), 500)
-            if A.fill <= A.room_for_factors:
-                yield Plan(GMRES, recipes.LU, {"m": 10}, self.costs.lu, complete=True, **direct)
-            else:  # these factors cannot outgrow the memory
+            yield Plan(GMRES, recipes.ILUT, {"m": 50}, linear(3e-6), 20 * step(50, 1, 12), 500, 0.3)
+            if not A.factors.fits:  # these factors cannot outgrow the memory
                 solve = 20 * step(50, 1, 50)
                 yield Plan(GMRES, recipes.FULL_ILUT, {"m": 50}, linear(3e-5), solve, 500)
-        if A.fill * (4 if A.square else 1) <= A.room_for_factors:
-            direct |= {"setup": self.costs.lu * (8 if A.square else 1), "steps": 300}
-            direct |= {"least_squares": True, "complete": not A.square}
-            if A.rows <= A.columns and A.uneven_rows:
-                yield Plan(Orthomin, recipes.SCALED_REGULARIZED_LU, {"m": 30}, **direct)
-            yield Plan(Orthomin, recipes.REGULARIZED_LU, {"m": 30}, **direct)
 
     def _longer_memories(self) -> Iterator[Plan]:
         A, n, step = self._A, self._A.size, self.costs.step
@@ -95,68 +188,77 @@ class Policy:
         if A.adjoint and not (flexible and A.square):
             yield Plan(LSMR, solve=long_run, least_squares=True)
 
-    def _list_later(self) -> list[Plan]:
-        own = self._free and self._A.sparse is not None
-        return [*(self._stronger_preconditioners() if own else ()), *self._longer_memories()]
-
     @cached_property
-    def _later(self) -> list[Plan]:
-        return self._list_later()
+    def _later(self) -> tuple[list[Plan], list[Plan]]:
+        """The plans that compete by their costs, and the last resorts, which keep their order."""
+        if not self._free or self._A.sparse is None:
+            return [], [*self._longer_memories()]
+        last_resorts = [*self._regularized_factors(), *self._longer_memories()]
+        return [*self._stronger_preconditioners()], last_resorts
 
-    def after(self, plan: Plan, stale: bool) -> list[Plan]:
-        """Return the plans that have yet to be tried. A `stale` one deserves a fresh set-up."""
-        later = self._later
-        if stale:
-            same = [each.preconditioner is plan.preconditioner for each in later]
-            return later[same.index(True) if any(same) else 0 :]
-        return later[later.index(plan) + 1 if plan in later else 0 :]
+    def _remaining(self, outlook: Outlook) -> list[Plan]:
+        """Return the plans that are still worth a try, in the order that finishes soonest."""
+        rivals, last_resorts = self._later
+        rivals = sorted(rivals, key=lambda plan: plan.cost(outlook.solves) / plan.chance)
+        # Incomplete factors of a singular matrix are no use, and its regularised ones are.
+        if any(plan.complete and plan.identity in outlook.tried for plan in rivals):
+            rivals = [plan for plan in rivals if plan.chance > 0.3]
+        return [
+            plan
+            for plan in (*rivals, *last_resorts)
+            if plan.identity not in outlook.tried and plan.cost(outlook.solves) < outlook.fallback
+        ]
 
-    def choose(
-        self, plans: list[Plan], outlook: Outlook, seconds: float, at_rounding_level: bool
-    ) -> Plan | None:
+    def _analyse(self) -> None:
+        """Take the next step towards the real size of the factors."""
+        vars(self).pop("_later", None)
+        if not self._A.has_factors:
+            _ = self._A.factors
+        elif (dissect := self._next_ordering()) is not None:
+            self._A.factors.analyse(dissect)
+
+    def choose(self, outlook: Outlook, seconds: float, at_rounding_level: bool) -> Plan | None:
         """Return the plan to go on to within a time, or None for the fallback."""
-        plans = [each for each in plans if each.setup < seconds]
-        if at_rounding_level:  # a stronger plan gains a digit at most
-            plans = [each for each in plans if each.complete and each.cost(1) < CHEAP]
-        plan = _first_worthwhile(plans, outlook)
-        # Next to incomplete factors, it costs little to learn whether complete ones are as cheap.
-        if plan is not None and plan.preconditioner is recipes.ILUT and self._A.count_fill():
-            k = self._later.index(plan)
-            self._later[k:] = self._list_later()[k:]
-            return self.choose(self._later[k:], outlook, seconds, at_rounding_level)
-        return plan
+        while True:
+            plans = [each for each in self._remaining(outlook) if each.setup < seconds]
+            if at_rounding_level:  # a stronger plan gains a digit at most, and other factors none
+                if any(each.complete and each.identity in outlook.tried for each in self._later[0]):
+                    return None
+                plans = [each for each in plans if each.complete and each.cost(1) < CHEAP]
+            if not plans or not plans[0].provisional:
+                return plans[0] if plans else None
+            self._analyse()
 
     def factors_within(self, cost: float) -> list[Plan]:
         """Return the plans with complete factors that cost no more than this."""
-        if self.costs.lu > cost and self._A.square and self._A.count_fill():
-            self._later = self._list_later()
-        return [plan for plan in self._later if plan.complete and plan.cost(1) <= cost]
+        while True:
+            rivals, last_resorts = self._later
+            plans = [
+                each for each in rivals + last_resorts if each.complete and each.cost(1) <= cost
+            ]
+            if not any(each.provisional for each in plans):
+                return plans
+            self._analyse()
 
     def first_look(self, step: float, outlook: Outlook) -> float:
         """Return the iterations, at this cost each, that are cheaper than finding a `budget`."""
-        return self.costs.per_entry(2e-8) / outlook.solves / step
+        return self.costs.per_entry(1e-8) / outlook.solves / step
 
-    def budget(
-        self, plan: Plan, rest: list[Plan], outlook: Outlook, step: float, most: int
-    ) -> tuple[float, float]:
-        """Return the iterations that the next plan is worth, and those that show no rate yet."""
+    def budget(self, plan: Plan, outlook: Outlook, step: float, most: int, firm: bool) -> Budget:
+        """Return what the other plans are worth in iterations of this one, at `step` each."""
         if plan.least_squares and plan.setup:
-            return plan.steps, 100
-        following = _first_worthwhile(rest, outlook)
-        last_resort = math.inf if outlook.fallback is None else outlook.fallback
-        steps = (last_resort if following is None else following.cost(outlook.solves)) / step
-        steps = min(max(steps, plan.solve / step), most)
+            return Budget(plan.steps, 100)
+        while firm and (plans := self._remaining(outlook)) and plans[0].provisional:
+            self._analyse()
+        expected = outlook.fallback
+        for other in reversed(self._remaining(outlook)):
+            cost = other.cost(outlook.solves)
+            otherwise = 0.0 if other.chance == 1 else (1 - other.chance) * expected
+            expected = min(expected, cost / other.chance, cost + otherwise)
+        steps = min(max(expected, plan.solve) / step, most)
         # Until the steps have crossed the graph, the rate says little about the rate to come.
-        crossing = self.costs.crossing(plan)
-        return steps, max(steps / 10, crossing if crossing < steps else 0)
-
-
-def _first_worthwhile(plans: list[Plan], outlook: Outlook) -> Plan | None:
-    """Return the first plan that is worth trying before a sure one, or before the fallback."""
-    for k, plan in enumerate(plans):
-        cost = plan.cost(outlook.solves)
-        sure = [later.cost(outlook.solves) for later in plans[k + 1 :] if later.complete]
-        beaten = not plan.complete and cost > min(sure, default=math.inf) / 2
-        if not beaten and (outlook.fallback is None or cost < outlook.fallback):
-            return plan
-    return None
+        # A plain diffusion is well on its way by then, so it may spend more on getting there.
+        crossing, A = self.costs.crossing(plan), self._A
+        plain = A.sparse is not None and A.full_diagonal and A.contrast < 100 and A.is_diffusion
+        patient = (3 if plain else 6) * crossing < steps
+        return Budget(steps, max(steps / 12, crossing if patient else 0))

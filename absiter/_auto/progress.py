@@ -2,28 +2,37 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from .._driver import Driver
 from .._driver.loop import GiveUp
 from .._result import Status
 
-_FIRST_LOOK = 20
+_FIRST_LOOK = 10
+_SUPERLINEAR = 0.8  # the share of the steps in Chebyshev's bound that CG tends to need
+
+
+class Budget(NamedTuple):
+    """In iterations of the present method: what the other plans would cost, and a slow start."""
+
+    steps: float
+    grace: float
 
 
 class ProgressTest:
     """Projects the rate of convergence, and gives up when another plan would finish sooner."""
 
     def __init__(
-        self, driver: Driver, least: float, most: float, budget: Callable[[], tuple[float, float]]
+        self, driver: Driver, least: float, most: float, budget: Callable[[bool], Budget]
     ) -> None:
         """Observe from here on. All counts are iterations of the present method.
 
-        `budget` returns the cost of the next plan, and the iterations before which a slow start
-        means nothing. Finding them takes work, so it is not called before `least` iterations.
+        Finding the budget takes work, so it is not asked for before `least` iterations. Making it
+        firm, ``budget(True)``, takes more, and is left until the plan is about to be given up.
         """
         self._first, self._most, self._budget = driver.iterations, most, budget
         self._due = min(max(_FIRST_LOOK, least), most)
-        self._found: tuple[float, float] | None = None
+        self._found: Budget | None = None
         self._optimalities: list[float] = []
 
     def __call__(self, driver: Driver) -> None:
@@ -33,18 +42,37 @@ class ProgressTest:
         if done < self._due:
             return
         self._due = done + max(5, done // 8)
-        history, eps = driver.history[self._first :], driver.system.backend.eps
-        remaining = _projected(history, max(driver.target, eps * history[0]))
-        if self._optimalities:  # the residual may level off while the gradient falls
-            remaining = min(
-                remaining, _projected(self._optimalities, max(driver.stopping.rtol, eps))
-            )
-        budget, grace = self._found = self._found or self._budget()
-        budget = min(budget, self._most)
-        slow = remaining > (1.5 * budget if done < 2 * budget else budget / 4)
-        if slow and done >= min(grace, budget):
+        remaining = self._remaining(driver)
+        if remaining <= done / 2 and self._found is None:
+            return
+        self._found = self._found or self._budget(False)
+        if not self._is_slow(done, remaining, self._found):
+            return
+        if (condition := driver.method.condition_estimate()) < math.inf:
+            # CG's residual may rise for a long time while its error falls.
+            digits = math.log(2 * driver.history[-1] / self._goal(driver))
+            remaining = min(remaining, _SUPERLINEAR * math.sqrt(condition) / 2 * digits)
+        if self._is_slow(done, remaining, self._found):
+            self._found = self._budget(True)
+        if self._is_slow(done, remaining, self._found):
             many = "it has stalled" if remaining > 1e9 else f"it needed about {remaining:.2g} more"
             raise GiveUp(Status.STAGNATED, many)
+
+    def _goal(self, driver: Driver) -> float:
+        return max(driver.target, driver.system.backend.eps * driver.history[self._first])
+
+    def _remaining(self, driver: Driver) -> float:
+        remaining = _projected(driver.history[self._first :], self._goal(driver))
+        if not self._optimalities:
+            return remaining
+        goal = max(driver.stopping.rtol, driver.system.backend.eps)
+        return min(remaining, _projected(self._optimalities, goal))  # the residual may level off
+
+    def _is_slow(self, done: int, remaining: float, budget: Budget) -> bool:
+        steps = min(budget.steps, self._most)
+        # The longer a plan has run, the more often its projections have proved too hopeful.
+        slow = remaining > max(1.3 * steps - done, steps / 4)
+        return slow and done >= min(budget.grace, steps)
 
 
 def _projected(values: list[float], goal: float) -> float:
@@ -53,8 +81,6 @@ def _projected(values: list[float], goal: float) -> float:
     then, now = min(values[: half + 1]), min(values)
     if now <= goal:
         return 0.0
-    return (
-        (len(values) - 1 - half) * math.log(now / goal) / math.log(then / now)
-        if now < then
-        else math.inf
-    )
+    if not now < then:
+        return math.inf
+    return (len(values) - 1 - half) * math.log(now / goal) / math.log(then / now)

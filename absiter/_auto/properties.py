@@ -1,6 +1,7 @@
 """What is known of a system: its shape, symmetry and diagonal, and the graph of its entries."""
 
-import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from .._backend.caching import cached_property
 from .._operators import MatrixOperator, System
 from .._operators.matrix import canonical_csr
 from .._operators.memory import available_memory
-from .._operators.probes import has_adjoint, is_hermitian
+from .._operators.phases import phase
+from .._operators.probes import has_adjoint, is_hermitian, is_symmetric
 from .._types import Array, Sparse
+from .factors import Factors
 
 _DENSE_SHARE = 0.1  # an array with more nonzeros than this is not treated as sparse
 _OPERATOR_ROW = 20  # the entries in a row that an operator is assumed to cost
-_MOST_LEVELS = 4000
 _LARGEST_FILL = 4e8  # SuperLU's 32-bit indices give out soon after
 
 
@@ -27,7 +29,6 @@ class Properties:
         self.size = max(system.shape)
         matrix = system.A.matrix
         self.entries = _OPERATOR_ROW * self.size if matrix is None else matrix.size
-        self._counted = False
 
     @cached_property
     def sparse(self) -> Sparse | None:
@@ -65,11 +66,16 @@ class Properties:
         return self.square and self.diagonal is not None and bool(self.diagonal.all())
 
     @cached_property
-    def even_diagonal(self) -> bool:
-        """Whether scaling by the diagonal would change little."""
+    def contrast(self) -> float:
+        """The ratio of the largest entry on a full diagonal to the least."""
         assert self.diagonal is not None
         sizes = abs(self.diagonal)
-        return self.maybe_definite and bool(sizes.max(initial=0) <= 2 * sizes.min(initial=np.inf))
+        return float(sizes.max(initial=0) / sizes.min(initial=np.inf))
+
+    @property
+    def even_diagonal(self) -> bool:
+        """Whether scaling by the diagonal would change little."""
+        return self.maybe_definite and self.contrast <= 2
 
     @property
     def uneven_rows(self) -> bool:
@@ -85,67 +91,92 @@ class Properties:
         return has_adjoint(self.system.A)
 
     @cached_property
-    def _levels(self) -> tuple[int, int]:
-        """The number of breadth-first levels in A's graph, and the size of the largest."""
-        import scipy.sparse
-        from scipy.sparse.csgraph import breadth_first_order, connected_components
+    def complex_symmetric(self) -> bool:
+        """Whether A, and the user's M if there is one, is complex and its own transpose."""
+        A, M = self.system.A, self.system.M
+        complex_ = self.square and self.system.backend.dtype.kind == "c" and not self.hermitian
+        return complex_ and is_symmetric(A) and (M is None or is_symmetric(M))
 
-        A = self.sparse
-        assert A is not None
-        data = A.data if A.dtype == np.float64 else np.ones(A.nnz)
-        graph = scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)
-        if not self.square:
-            graph = scipy.sparse.block_array([[None, graph], [graph.T, None]], format="csr")
-        degrees = np.diff(graph.indptr)
-        start = np.where(degrees > 1, degrees, self.size + 1).argmin()  # likely to be a corner
-        order, parents = breadth_first_order(graph, start)
-        if 2 * len(order) < len(degrees):
-            labels = connected_components(graph, directed=False)[1]
-            start = (labels == np.bincount(labels).argmax()).argmax()
-            order, parents = breadth_first_order(graph, start, directed=False)
-        position = np.empty(len(degrees), np.int64)
-        position[order] = np.arange(len(order))
-        parent_positions, ends = position[parents[order[1:]]], [0, 1]
-        while ends[-1] < len(order) and len(ends) < _MOST_LEVELS:
-            ends.append(1 + int(parent_positions.searchsorted(ends[-1])))
-        return len(ends) * len(order) // ends[-1], int(np.diff(ends).max())
+    @cached_property
+    def stencil_weights(self) -> tuple[float, float]:
+        """The medians of Σⱼ aᵢⱼ and of Σⱼ |aᵢⱼ| over some rows, in units of the diagonal.
+
+        A discrete diffusion has 0 and 2. Multigrid relies on the first, and likes the second small.
+        """
+        assert self.sparse is not None and self.diagonal is not None
+        rows = np.random.default_rng(0).integers(self.rows, size=200)
+        sample, ones, units = self.sparse[rows], np.ones(self.rows), self.diagonal[rows]
+        sums = (sample @ ones / units).real, abs(sample) @ ones / abs(units)
+        return float(np.median(sums[0])), float(np.median(sums[1]))
+
+    @property
+    def is_diffusion(self) -> bool:
+        """Whether the rows of a sparse A with a full diagonal are like those of a Laplacian."""
+        row_sum, weight = self.stencil_weights
+        return -0.005 < row_sum < 0.3 and weight < 2.7
+
+    @cached_property
+    def has_nodes(self) -> bool:
+        """Whether the unknowns come in groups, as the components of a displacement do."""
+        from ..precond._nodes import has_nodes
+
+        return has_nodes(self.sparse)
+
+    @cached_property
+    def laplacian_like(self) -> bool:
+        """Whether a sparse A is Hermitian and diagonally dominant, but for a scaling."""
+        from ..precond._approximate_cholesky import is_laplacian_like
+
+        return self.hermitian and is_laplacian_like(self.sparse)
+
+    @cached_property
+    def blocks(self) -> Any:
+        """The two blocks of a sparse saddle-point matrix, or None."""
+        from ..precond._blocks import find_blocks
+
+        return None if self.maybe_definite else find_blocks(self.sparse)
+
+    @cached_property
+    def factors(self) -> Factors:
+        """What is known of the factors of a sparse A, or of its normal equations if not square."""
+        if self.square:
+            factors = Factors(self.sparse, self.hermitian or self.complex_symmetric)
+        else:
+            factors = Factors(self.normal_equations[0], self.system.backend.dtype.kind != "c")
+        if (earlier := vars(self).pop("_earlier_factors", None)) is not None:
+            factors.inherit(earlier)
+        return factors
+
+    @property
+    def has_factors(self) -> bool:
+        """Whether `factors` is at hand without forming the normal equations."""
+        return self.square or "factors" in vars(self)
+
+    def inherit(self, earlier: "Properties") -> None:
+        """Keep the symbolic analysis of other values of A, in case their pattern is the same."""
+        known = vars(earlier)
+        if (factors := known.get("factors") or known.get("_earlier_factors")) is not None:
+            self._earlier_factors = factors
+
+    @cached_property
+    def normal_entries(self) -> float:
+        """A bound on the entries of the normal equations of a sparse A."""
+        from ..precond._normal_equations import normal_entries
+
+        return normal_entries(self.sparse)
+
+    @cached_property
+    def normal_equations(self) -> tuple[Sparse, Callable[[Any], Any]]:
+        """Their matrix, and the function from its factors to a pseudo-inverse of A."""
+        from ..precond._normal_equations import normal_equations
+
+        with phase("forming the normal equations"):
+            return normal_equations(self.sparse)
 
     @property
     def depth(self) -> int:
         """The products that it takes for one unknown to reach all others; 0 if unknown."""
-        return 0 if self.sparse is None else self._levels[0]
-
-    @cached_property
-    def _factors(self) -> tuple[float, float]:
-        """The likely entries and operations of complete LU. A largest level is the separator."""
-        separator, n = self._levels[1], self.size if self.square else self.rows + self.columns
-        local = 7 * math.log2(separator + 1) * math.sqrt(self.nonzeros / n / 5)
-        fill = self.nonzeros + n * min(2 * separator, local) + 15 * separator**2
-        return min(fill, n * n), 15.0 * separator**3
-
-    def count_fill(self) -> bool:
-        """Count the fill of a square A, once, and tell whether that has lowered the estimate.
-
-        The levels suit meshes, but overrate the fill of a circuit a thousandfold.
-        """
-        if self._counted:
-            return False
-        from ..precond._fill import count_fill
-
-        self._counted, (fill, operations) = True, self._factors
-        counted = count_fill(self.sparse, min(fill, self.room_for_factors))
-        self._factors = min(fill, counted[0]), min(operations, counted[1])
-        return counted[0] < fill
-
-    @property
-    def fill(self) -> float:
-        """The entries of complete LU factors."""
-        return self._factors[0]
-
-    @property
-    def operations(self) -> float:
-        """The floating-point operations that computing them takes."""
-        return self._factors[1]
+        return self.factors.levels.depth if self.square and self.sparse is not None else 0
 
     @property
     def nonzeros(self) -> int:
@@ -156,5 +187,5 @@ class Properties:
 
     @property
     def room_for_factors(self) -> float:
-        """The entries of LU factors that may be held: they take at most a quarter of the memory."""
+        """The entries that factors made with no analysis may have: a quarter of the memory."""
         return min(available_memory() / 4 / (self.system.backend.dtype.itemsize + 8), _LARGEST_FILL)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._operators.function import Functions
 from .._types import Array, Sparse
 from .plan import Recipe
 from .properties import Properties
@@ -46,31 +45,50 @@ def _full_ilut(A: Properties) -> Any:
     return _public("ilut", A, drop_tol=1e-8, fill_factor=fill)
 
 
-def _lu(A: Properties) -> Any:
-    from ..precond._superlu import exact_lu
+def _factors(A: Properties, single: bool = False) -> Any:
+    factors = A.factors
+    if factors.analysis is None:
+        factors.analyse(dissect=False)
+    return factors.analysis.factor(factors.matrix, single=single)
 
-    return exact_lu(A.sparse)
+
+def _normal_equations(A: Properties) -> Any:
+    return A.normal_equations[1](_factors(A))
 
 
-def _regularized_lu(A: Properties, scale_rows: bool = False) -> Functions:
+def _blocks(A: Properties, definite: bool) -> Any:
+    from ..precond._saddle_point import block_inverse
+
+    return block_inverse(A.sparse, A.blocks, definite)
+
+
+def _regularized_lu(A: Properties, scale_rows: bool = False) -> Any:
     """Row scales lead away from the least-squares solution, and so are only asked for."""
     from ..precond._entries import scaled
     from ..precond._superlu import regularized_lu
 
     rows = _row_scales(A.sparse) if scale_rows else None
     columns = _row_scales(scaled(A.sparse, rows).T) if A.rows >= A.columns else None
-    M = regularized_lu(A.sparse, rows=rows, columns=columns)
-    return Functions(M.shape, M.dtype, M.matvec, M.rmatvec, M.matmat)
+    return regularized_lu(A.sparse, rows=rows, columns=columns)
 
 
 JACOBI = Recipe("jacobi", _jacobi)
 ABSOLUTE_JACOBI = Recipe("absolute jacobi", partial(_jacobi, absolute=True))
 COLUMN_NORMS = Recipe("column norms", _column_norms)
 ILU0 = Recipe("ilu0", partial(_public, "ilu0"), passes=2.5, reach=4)
-AMG = Recipe("amg", partial(_public, "amg"), passes=6, reach=math.inf)
+AMG = Recipe("amg", partial(_public, "amg"), passes=8, reach=math.inf)
 ILUT = Recipe("ilut", partial(_public, "ilut"), passes=12, reach=math.inf)
 FULL_ILUT = Recipe("full ilut", _full_ilut, passes=50)
-LU = Recipe("lu", _lu, reach=math.inf, factors=True)
+APPROXIMATE_CHOLESKY = Recipe(
+    "approximate_cholesky", partial(_public, "approximate_cholesky"), passes=6, reach=math.inf
+)
+DEFINITE_BLOCKS = Recipe("saddle_point", partial(_blocks, definite=True), passes=6, reach=math.inf)
+TRIANGULAR_BLOCKS = Recipe(
+    "saddle_point", partial(_blocks, definite=False), passes=7, reach=math.inf
+)
+LU = Recipe("lu", _factors, reach=math.inf, factors=True)
+SINGLE_LU = Recipe("lu", partial(_factors, single=True), reach=math.inf, factors=True)
+NORMAL_EQUATIONS = Recipe("normal equations", _normal_equations, reach=math.inf, factors=True)
 REGULARIZED_LU = Recipe("regularized lu", _regularized_lu, factors=True)
 SCALED_REGULARIZED_LU = Recipe(
     "scaled regularized lu", partial(_regularized_lu, scale_rows=True), factors=True

@@ -1,6 +1,7 @@
 """Carrying the policy out, and remembering what worked."""
 
 import contextlib
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from .._methods.base import Method
 from .._methods.registry import build_method
 from .._operators import System
 from .._operators.function import Functions
+from .._operators.phases import phase
 from .._result import Status
 from .plan import Plan
 from .policy import Outlook, Policy
-from .progress import ProgressTest
+from .progress import Budget, ProgressTest
 from .properties import Properties
 
 _FINAL = (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
@@ -32,12 +34,15 @@ class Runner:
         self.plan: Plan | None = None
         self.method: Method | None = None
         self._source: Source | None = None  # of the plan's own preconditioner
-        self._stale = False  # that was built for other values of A
+        self._label = ""
+        self._tried: set[tuple[Any, ...]] = set()
 
     def inherit(self, earlier: "Runner") -> None:
         """Start with the plan and the preconditioner that served for other values of A."""
+        self.properties.inherit(earlier.properties)
         if earlier.plan is not None and earlier.plan.setup:
-            self.plan, self._source, self._stale = earlier.plan, earlier._source, True
+            self._label, self._tried = earlier._label, earlier._tried - {earlier.plan.identity}
+            self.plan, self._source = earlier.plan, earlier._source  # it may yet be set up afresh
 
     def prepare(self) -> Method | None:
         """Set up the plan to start with, if there is one."""
@@ -67,14 +72,14 @@ class Runner:
         # Every step is observed, so a compiled loop would not earn its compiling back.
         return driver.attempt(method, least_squares=self.plan.least_squares, compiled_loops=False)
 
-    def run(self, driver: Driver, solves: int, fallback: float | None) -> Plan | None:
+    def run(self, driver: Driver, solves: int, fallback: float) -> Plan | None:
         """Solve by one plan after another, and return the last, if it could be set up.
 
         `solves` is how many are likely to share a set-up, and `fallback` the cost of the dense one.
         """
         if self.prepare() is None:
             return None
-        plan, outlook = self.plan, Outlook(solves, fallback)
+        plan, outlook = self.plan, Outlook(solves, fallback, self._tried)
         while plan is not None:
             if plan is self.plan or self._set_up(plan, driver):
                 status = self._observed_attempt(plan, driver, outlook)
@@ -84,28 +89,30 @@ class Runner:
                     return plan
                 if status is Status.NON_FINITE and plan.preconditioner is None:
                     break  # the user's own operators are at fault
-            rest = self._policy.after(plan, self._stale)
-            plan = self._policy.choose(
-                rest, outlook, driver.time_left(), driver.at_rounding_level()
-            )
+            plan = self._policy.choose(outlook, driver.time_left(), driver.at_rounding_level())
+        self._tried.clear()
         last, self.plan, self.method, self._source = self.plan, None, None, None
         return last
 
     def _adopt(self, plan: Plan) -> None:
         self.plan = self.method = self._source = None  # free the last factors first
-        self._stale = False
-        if plan.preconditioner is not None:
-            M = plan.preconditioner.build(self.properties)
-            ready = isinstance(M, Functions)  # it may be a pseudo-inverse, of another shape
-            self._source = M if ready else as_preconditioner(M, self.properties.columns)
+        self._tried.add(plan.identity)
+        if (recipe := plan.preconditioner) is not None:
+            with phase(f"building {recipe.label}"):
+                M = recipe.build(self.properties)
+            self._label = M.name if recipe.factors else recipe.label
+            if recipe.factors:  # it may be a pseudo-inverse, of another shape
+                self._source = Functions(M.shape, M.dtype, M.matvec, M.rmatvec, M.matmat, M.rmatmat)
+            else:
+                self._source = as_preconditioner(M, self.properties.columns)
         self.plan = plan
         self._attach()
 
     def _attach(self) -> None:
         assert self.plan is not None
-        system, recipe = self._system, self.plan.preconditioner
-        if recipe is not None and self._source is not None:
-            system = with_preconditioner(system, self._source, recipe.label)
+        system = self._system
+        if self._source is not None:
+            system = with_preconditioner(system, self._source, self._label)
         self.method = self.fresh_method(system)
 
     def _set_up(self, plan: Plan, driver: Driver) -> bool:
@@ -121,9 +128,9 @@ class Runner:
         method, policy, observers = self.method, self._policy, driver.after_step
         assert method is not None
 
-        def budget() -> tuple[float, float]:
-            step, rest = self.costs.iteration(plan, method.m), policy.after(plan, self._stale)
-            return policy.budget(plan, rest, outlook, step, method.default_iterations())
+        def budget(firm: bool) -> Budget:
+            step = self.costs.iteration(plan, method.m)
+            return policy.budget(plan, outlook, step, method.default_iterations(), firm)
 
         if plan.least_squares and driver.attempts:
             driver.start_again()

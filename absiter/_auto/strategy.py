@@ -1,5 +1,7 @@
 """How one system is solved: by a named method or plan after plan, and then by the fallback."""
 
+import math
+
 from .._driver import Driver
 from .._methods.base import Method
 from .._methods.registry import build_method
@@ -34,6 +36,12 @@ class Strategy:
         plan = self.runner and self.runner.plan
         return self.dense is not None or bool(plan and plan.complete)
 
+    @property
+    def global_preconditioner(self) -> bool:
+        """Whether one of ours joins all unknowns at each step, so that no error stays hidden."""
+        plan = None if self.runner is None else self.runner.plan
+        return bool(plan and plan.preconditioner and plan.preconditioner.reach == math.inf)
+
     def start_with_factors(self, cost: float) -> bool:
         """Go straight to a direct method, if there is one within a cost."""
         assert self.runner is not None
@@ -60,7 +68,7 @@ class Strategy:
             driver.attempt(self.named)
         elif self.runner and not (fallback and (fallback.method or self._dense_first)):
             allowed = fallback is not None and not fallback.refusal
-            last = self.runner.run(driver, solves, self.runner.costs.dense if allowed else None)
+            last = self.runner.run(driver, solves, self.runner.costs.dense if allowed else math.inf)
         if fallback is not None:
             fallback.rescue(driver, last)
         if not driver.attempts:  # only this method's own error can say what is missing

@@ -140,6 +140,10 @@ class Method(ABC):
         """Estimate ‖x − x*‖ from the steps that left these residuals; infinity if unknown."""
         return math.inf
 
+    def condition_estimate(self) -> float:
+        """Estimate the condition number of AM from the steps of this run; infinity if unknown."""
+        return math.inf
+
     def default_iterations(self) -> int:
         """Return the limit that applies when the user sets none."""
         return max(10 * max(self.system.shape), 1000)

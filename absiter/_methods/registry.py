@@ -14,6 +14,7 @@ from .krylov.bicg import QMR, BiCG
 from .krylov.bicgstab import BiCGSTAB
 from .krylov.cg import CG
 from .krylov.cgs import CGS, TFQMR
+from .krylov.cocg import COCG
 from .krylov.craig import Craig
 from .krylov.gcrot import GCROT
 from .krylov.gmres import FGMRES, GMRES
@@ -30,6 +31,7 @@ METHODS: dict[str, type[Method]] = {
         Kaczmarz,
         DeLaGarza,
         CG,
+        COCG,
         Orthomin,
         Orthodir,
         GMRES,

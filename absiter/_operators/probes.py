@@ -92,6 +92,14 @@ def null_level(eps: float) -> float:
     return max(1e-6, math.sqrt(eps))
 
 
+def is_symmetric(A: Operator) -> bool:
+    """Tell whether yᵀ(Ax) = (Ay)ᵀx, with no conjugates."""
+    backend, x, y = A.backend, random_vector(A, 1), random_vector(A, 2)
+    image = _image(A, x)
+    difference = backend.dot(y.conj(), image) - backend.dot(x.conj(), _image(A, y))
+    return abs(difference) <= 0.05 * math.sqrt(backend.eps) * backend.norm(image)
+
+
 def is_linear(A: Operator) -> bool:
     """Tell whether A(x + y) = Ax + Ay."""
     return rounding_of(A) <= max(math.sqrt(A.backend.eps), 10 * _SINGLE)

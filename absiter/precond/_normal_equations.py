@@ -1,6 +1,7 @@
 """A pseudo-inverse from the sparse normal equations, as a preconditioner for least squares."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -38,6 +39,7 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
     dtype, shape, tall = A.dtype, A.shape[::-1], A.shape[0] >= A.shape[1]
     A = in_double(A)
     require_room(3 * (A.dtype.itemsize + 4) * normal_entries(A), "the normal equations")
+    first_scales: Any
     B, first_scales = A if tall else _conjugate(A.T.tocsr()), 1.0
     sizes = abs(B.data)
     smallest = sizes.min(initial=1, where=sizes > 0)

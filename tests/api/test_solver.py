@@ -39,7 +39,7 @@ def test_the_winning_plan_is_kept_across_updates():
     solver = absiter.Solver(A)
     *failed, won = solver.solve(np.ones(2500)).attempts
     assert failed
-    assert won.preconditioner == "lu"
+    assert won.preconditioner.startswith(("lu (", "klu ("))
     steps = []  # of each attempt: exact factors take a step or two, and outdated ones more
     for k, factor in enumerate([1, 1.001, -50]):
         A = gallery.convection_diffusion((50, 50), [100, 100 * factor])
@@ -48,7 +48,7 @@ def test_the_winning_plan_is_kept_across_updates():
         assert result.converged
         assert_close(result.x, spla.spsolve(A.tocsc(), b), 1e-6)
         plans = {(each.method, each.preconditioner) for each in result.attempts}
-        assert plans == {(won.method, "lu")}
+        assert plans == {(won.method, won.preconditioner)}
         steps.append([each.iterations for each in result.attempts])
     (same,), (near,), (outdated, renewed) = steps
     assert max(same, renewed) <= 2 < near < outdated

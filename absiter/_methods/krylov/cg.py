@@ -14,7 +14,7 @@ from ..._types import Scalar, Vector
 from ..base import Context, Method, Traits, quotient
 from ..small import LONGEST_BURST
 from ..window import Ring, window_size
-from .quadrature import gauss_error
+from .quadrature import gauss_error, lanczos_condition
 
 _MEASURED = 8  # directions without positive curvature whose Rayleigh quotients are taken
 
@@ -48,6 +48,7 @@ class CG(Method):
         self._p, self._q = system.vector(), system.vector()
         self._equation: Equation | None = None
         self._decrements: list[float] = []  # αρ of each step on that equation
+        self._lengths: list[float] = []  # α of each uncompiled step in this run
         self._curvature = 0.0  # pᴴAp of the last
         self._signs = _Signs()
 
@@ -55,6 +56,7 @@ class CG(Method):
         if context.equation is not self._equation:
             self._equation, self._decrements = context.equation, []
             self._signs = _Signs()
+        self._lengths = []
         return self._two_term_steps(x, r, context) if self._two_term else self._flexible_steps(x, r)
 
     def _two_term_steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
@@ -122,6 +124,7 @@ class CG(Method):
             signs.quotients.append(length and curvature.real / length / length)
         alpha = quotient(slope, curvature, "pᴴAp")
         self._decrements.append(abs(alpha * slope))
+        self._lengths.append(alpha.real)
         self._curvature = curvature
         return alpha
 
@@ -132,6 +135,11 @@ class CG(Method):
         rayleigh = length and abs(self._curvature) / length / length
         steps = self._decrements[1 - len(norms) :]
         return gauss_error(steps, norms, rayleigh) if rayleigh > 0 else math.inf
+
+    def condition_estimate(self) -> float:
+        if not self._two_term or len(self._lengths) < 2:
+            return math.inf
+        return lanczos_condition(self._lengths, self._decrements[-len(self._lengths) :])
 
     def _indefinite(self) -> bool:
         """Tell whether the curvatures rule out both signs of a definite A, beyond rounding."""

@@ -1,7 +1,10 @@
-"""The error of conjugate gradients, estimated from their own coefficients."""
+"""The error and the condition number, estimated from the coefficients of conjugate gradients."""
 
 import math
 from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
 
 
 def gauss_error(decrements: Sequence[float], norms: Sequence[float], rayleigh: float) -> float:
@@ -22,3 +25,24 @@ def gauss_error(decrements: Sequence[float], norms: Sequence[float], rayleigh: f
     rate = fall ** (1 / delay)
     energy = math.fsum(decrements[-delay:]) * fall / (1 - fall)
     return math.sqrt(energy * (1 + rate) / (1 - rate) / rayleigh) if rate < 1 else math.inf
+
+
+def lanczos_condition(lengths: Sequence[float], decrements: Sequence[float]) -> float:
+    """Return the ratio of the extreme Ritz values, or infinity if they differ in sign.
+
+    They are the eigenvalues of the Lanczos matrix, whose factors LDLᵀ are CG's α and β.
+    """
+    alpha = np.array(lengths)
+    if not ((alpha > 0).all() or (alpha < 0).all()):
+        return math.inf
+    alpha = abs(alpha)
+    rho = np.array(decrements) / alpha
+    beta = rho[1:] / rho[:-1]
+    diagonal, beside = 1 / alpha + np.append(0, beta / alpha[:-1]), np.sqrt(beta) / alpha[:-1]
+    if not (np.isfinite(diagonal).all() and np.isfinite(beside).all()):
+        return math.inf
+    least, largest = (
+        scipy.linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (k, k))[0]
+        for k in (0, len(alpha) - 1)
+    )
+    return largest / least if least > 0 else math.inf
