@@ -24,7 +24,9 @@ OPTIONS = {
     "ilut": {"drop_tol": 0.1, "fill_factor": 2},
     "kaczmarz": {"sweeps": 2, "omega": 1.3},
     "lu": {"regularization": 0.1},
+    "nystrom": {"max_rank": 2},
     "saddle_point": {"form": "triangular", "leading": "lu"},
+    "sketch": {"size": 400},
     "ssor": {"omega": 1.5},
 }
 
@@ -140,6 +142,7 @@ def test_stored_samples():
     assert_close(samples["inverse"] @ DENSE, np.eye(3), 1e-11)
     assert_close(samples["rows"] @ np.ones(3), np.array([3.0]))
     samples |= pickle.loads((SAMPLES / "structured_1.pickle").read_bytes())
+    samples |= pickle.loads((SAMPLES / "randomised_1.pickle").read_bytes())
     for name in precond.__all__:
         options = {} if name == "amg" else OPTIONS.get(name, {})
         assert_same_operator(

@@ -11,7 +11,7 @@ from problems import assert_close, normal, suited
 A = absiter.gallery.poisson(6).toarray() + np.eye(6)
 GENERAL = A + np.diag(np.arange(5) / 5j, 1)
 TALL = GENERAL[:, :4]
-HERMITIAN = "ic0", "approximate_cholesky"
+HERMITIAN = "ic0", "approximate_cholesky", "nystrom"
 OPERATORS = {
     name: getattr(precond, name)(A if name in HERMITIAN else suited(name, GENERAL))
     for name in precond.__all__

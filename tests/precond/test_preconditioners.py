@@ -26,7 +26,7 @@ def sparse_general(seed, n=30, dtype=complex):
 
 
 def example(name, dtype):
-    hermitian = name in ("ic0", "approximate_cholesky")
+    hermitian = name in ("ic0", "approximate_cholesky", "nystrom")
     A = suited(name, gallery.convection_diffusion((20, 20), 0 if hermitian else 0.3, dtype=dtype))
     phases = np.exp(0.01j * np.arange(400)) if np.dtype(dtype).kind == "c" else np.ones(400)
     return (sp.diags_array(phases) @ A @ sp.diags_array(phases.conj())).astype(dtype)
@@ -49,9 +49,13 @@ def test_it_is_linear_with_a_true_adjoint(name, dtype):
 @every
 def test_it_serves_in_scipy_and_by_name(name):
     A, b = example(name, float), normal(0, 400)
-    assert spla.gmres(A, b, M=getattr(precond, name)(A), rtol=1e-8)[1] == 0
+    M, method = getattr(precond, name)(A), "lsqr" if name == "sketch" else "gmres"
+    if method == "lsqr":
+        assert_close(A @ (M @ spla.lsqr(spla.aslinearoperator(A) @ M, b, iter_lim=3)[0]), b)
+    else:
+        assert spla.gmres(A, b, M=M, rtol=1e-8)[1] == 0
     for given in A, Counted(A), 1e150 * A:
-        result = absiter.solve(given, b, method="gmres", M=name)
+        result = absiter.solve(given, b, method=method, M=name)
         assert result.converged
         assert result.attempts[0].preconditioner == name
 
