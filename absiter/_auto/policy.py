@@ -112,7 +112,7 @@ class Policy:
             # The guess overrates irregular graphs, up to a thousandfold, so beyond a few times the
             # cost of an analysis it is better to count.
             assert dissect is not None
-            limit = (100 if factors.is_mesh else 10) * costs.ordering(False)
+            limit = (100 if factors.is_mesh else 5) * costs.ordering(False)
             setup += costs.ordering(dissect)
             setup, solve = (limit, 0.0) if setup + solve > limit else (setup, solve)
         elif dissect:

@@ -42,7 +42,7 @@ def amg(
         Of a ready hierarchy, the levels are used and the smoothers are not.
     B : array_like, optional
         For aggregation, columns that A nearly annihilates, such as the rigid body modes. The
-        default is a constant in each unknown of a node.
+        default is a constant in each unknown of a node, with the rotations if A shows any.
     coarsening : {"auto", "aggregation", "classical"}
         Smoothed aggregation suits systems of PDEs. Classical coarsening suits real scalar problems:
         diffusion, transport and graphs. "auto" takes aggregation if A is complex or has several
@@ -50,7 +50,8 @@ def amg(
     block_size : int, optional
         The unknowns at a node. By default the pattern decides.
     theta : float, optional
-        The strength below which a connection is ignored: 0 for aggregation and 0.25 for classical.
+        The strength below which a connection is ignored: 0.25 for classical coarsening, and for
+        aggregation 0.05 where there are nodes and 0 otherwise.
 
     Returns
     -------
