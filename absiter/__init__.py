@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from . import mpi as mpi
     from ._api.absm import absm
     from ._api.krylov import craig, fgmres, orthodir, orthomin
+    from ._api.probe import probe
     from ._api.row_column import de_la_garza, gauss_seidel, kaczmarz
     from ._api.solve import solve
     from ._api.solver import Solver
@@ -68,6 +69,7 @@ __all__ = [
     "orthomin",
     "plot",
     "precond",
+    "probe",
     "qmr",
     "solve",
     "tfqmr",
@@ -83,6 +85,7 @@ if not TYPE_CHECKING:  # which would take any misspelt name for valid
         {
             "_api.absm": ["absm"],
             "_api.krylov": ["craig", "fgmres", "orthodir", "orthomin"],
+            "_api.probe": ["probe"],
             "_api.row_column": ["de_la_garza", "gauss_seidel", "kaczmarz"],
             "_api.solve": ["solve"],
             "_api.solver": ["Solver"],

@@ -1,5 +1,6 @@
 """A matrix in any of its forms: sparse, dense or an operator."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,5 +97,7 @@ def _as_functions(name: str, value: Any) -> Functions:
     _check_wrapped(name, A)
     dtype = None if A.dtype is None else floating(name, np.dtype(A.dtype))
     shape = int(A.shape[0]), int(A.shape[1])
-    rows = (A.row_block, A.block_size) if hasattr(A, "row_block") else ()
-    return Functions(shape, dtype, A.matvec, A.rmatvec, A.matmat, A.rmatmat, *rows)
+    functions = Functions(shape, dtype, A.matvec, A.rmatvec, A.matmat, A.rmatmat, given=A)
+    if hasattr(A, "row_block"):
+        return replace(functions, rows=A.row_block, block_size=A.block_size)
+    return functions

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,9 @@ class Functions:
     rows: Callable[[int, int], Sparse] | None = None  # a block of rows, from a RowSource
     block_size: int = 4096
     reentrant: bool = False  # they are our own, and may be called from several threads at once
+    given: Any = None  # the LinearOperator that they belong to
+    # Products that built a preconditioner. The next operator made from these functions counts them.
+    uncounted: list[int] = field(default_factory=list, compare=False)
 
     def adjoint(self) -> "Functions":
         """Return the functions of the adjoint."""
@@ -59,6 +62,9 @@ class FunctionOperator(Operator):
         self._has_block: dict[bool, bool] = {}
         self._block_is_sound: dict[bool, bool] = {}
         super().__init__(name, functions.shape, backend)
+        self.given = functions.given
+        while functions.uncounted:
+            self.products += functions.uncounted.pop()
 
     def _prepare_forward(self) -> Product:
         return _FunctionProduct(self.backend, self._matvec, self._direct(self._functions.matvec))

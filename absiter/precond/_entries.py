@@ -5,12 +5,15 @@ import scipy.sparse
 
 from .._backend import Backend
 from .._inputs.matrices import as_operator, as_source
+from .._operators import Operator
 from .._operators.function import Functions
-from .._operators.lines import DEFAULT_MEMORY_LIMIT, columns_of
+from .._operators.lines import DEFAULT_MEMORY_LIMIT, columns_of, rows_of
 from .._operators.matrix import canonical_csr
+from .._probing import MOST_PRODUCTS, recover
 from .._types import Array, MatrixLike, Sparse
 
 _LARGEST_OPERATOR = 30_000  # columns; reading takes as many products, and n² comparisons
+_SMALLEST_PROBED = 200  # columns; probing would take about as many products
 
 
 def entries(A: MatrixLike, user: str, square: bool = True) -> Sparse:
@@ -20,17 +23,30 @@ def entries(A: MatrixLike, user: str, square: bool = True) -> Sparse:
         raise ValueError(f"{user} needs a square A, but its shape is {source.shape}")
     if not isinstance(source, Functions):
         return canonical_csr(source)
-    columns = None
-    if source.shape[1] <= _LARGEST_OPERATOR:
-        operator = as_operator("A", source, Backend(source.dtype or np.dtype(float)))
-        operator.calibrate(1.0, 1.0)
-        columns = columns_of(operator, None, DEFAULT_MEMORY_LIMIT).stored
-    if columns is None:
+    operator = as_operator("A", source, Backend(source.dtype or np.dtype(float)))
+    operator.calibrate(1.0, 1.0)
+    matrix = _read(operator, source)
+    source.uncounted.append(operator.products)
+    if matrix is None:
         raise ValueError(
-            f"{user} needs the entries of A, and reads a LinearOperator only up to "
-            f"{_LARGEST_OPERATOR:,} columns and 1 GiB; pass a sparse matrix that is close to A"
+            f"{user} needs the entries of A, but probing found no sparse matrix in this "
+            f"LinearOperator, and any other is read only up to {_LARGEST_OPERATOR:,} columns and "
+            "1 GiB; pass a sparse matrix that is close to A"
         )
-    return as_source("A", columns.T)
+    return as_source("A", matrix)
+
+
+def _read(A: Operator, source: Functions) -> Sparse | None:
+    """Probe A, or else read it column by column. A RowSource is asked for its rows."""
+    n, small = A.shape[1], A.shape[1] <= _LARGEST_OPERATOR
+    if source.rows is not None:
+        return rows_of(A, DEFAULT_MEMORY_LIMIT).stored
+    if n > _SMALLEST_PROBED:
+        recovered = recover(A, max_products=min(n, MOST_PRODUCTS), approximate=True)
+        if recovered is not None:
+            return recovered.matrix
+    columns = columns_of(A, None, DEFAULT_MEMORY_LIMIT).stored if small else None
+    return None if columns is None else columns.T
 
 
 def nonzero_diagonal(A: Sparse, user: str) -> Array:

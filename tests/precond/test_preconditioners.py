@@ -153,7 +153,10 @@ def test_amg_takes_a_hierarchy_or_candidates():
         (lambda: precond.block_jacobi(np.ones((4, 4)), 2), "singular"),
         (lambda: precond.ilu0(np.ones((2, 3))), "square"),
         (lambda: precond.amg(P(5), block_size=2), "divide"),
-        (lambda: precond.ilu0(Counted(P(200))), "entries of A"),
+        (
+            lambda: precond.ilu0(spla.LinearOperator((40_000,) * 2, lambda x: x + x.sum())),
+            "entries of A",
+        ),
     ],
 )
 def test_wrong_input(call, words):

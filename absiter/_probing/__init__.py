@@ -1,0 +1,11 @@
+"""Recovering a sparse matrix from its products.
+
+`recovery` takes the steps in turn. `wrapped` looks into SciPy's own operators, `patterns` reads
+entries whose places are known or guessed, and `hashing` finds the others and keeps them in a
+`table`. `products` counts and bounds the products, and `checks` says which rows are right.
+"""
+
+from .products import MOST_ENTRIES, MOST_PRODUCTS
+from .recovery import Recovered, recover
+
+__all__ = ["MOST_ENTRIES", "MOST_PRODUCTS", "Recovered", "recover"]
