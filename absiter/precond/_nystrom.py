@@ -18,7 +18,7 @@ from .._operators import Operator
 from .._operators.memory import available_memory, require_memory
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike
-from ._products import checked_operator, finite_products
+from ._products import checked_operator, finite_products, report_products
 from ._range_samples import BLOCK_SPEEDUP, RangeSample, range_sample
 
 _MEMORY = 2**30  # bytes in the factor, unless the caller names a rank
@@ -39,7 +39,7 @@ class _Core(NamedTuple):
     shift: float
     ridge: float
     settled: bool  # the least values agree, so that the ridge is near A's least eigenvalue
-    factor: Array  # L, with LLᴴ = ΩᴴAΩ − shift·I
+    shifted: Array  # ΩᴴAΩ − shift·I
 
 
 def nystrom(A: MatrixLike, max_rank: int | None = None) -> LinearOperator:
@@ -88,6 +88,7 @@ def nystrom(A: MatrixLike, max_rank: int | None = None) -> LinearOperator:
     sample = range_sample(operator, limit)
     core = _grow(sample, *_tests(operator), math.inf, may_decline=False)
     assert core is not None
+    report_products(A, operator)
     return _inverse(sample, core, operator.gain).made_by("nystrom", kept, max_rank=max_rank)
 
 
@@ -110,7 +111,7 @@ def nystrom_inverse(
         return None
     try:
         Z, images = _tests(A)
-        if _effective_rank(Z, images) > limit / 6:
+        if _effective_rank(Z, images) > limit / 4:
             return None
         sample = range_sample(A, limit)
         core = _grow(sample, Z, images, deadline, may_decline=True)
@@ -151,14 +152,15 @@ def _grow(
     rank, rest, projected = min(_FIRST_RANK, limit), images, sample.project(Z)
     while sample.extend(rank, rest, deadline):
         core = _examine(sample)
-        # rest = (A − K̂)Z, where K̂ = Y (LLᴴ)⁻¹ Yᴴ.
+        # rest = (A − K̂)Z, where K̂ = Y (ΩᴴY)⁻¹ Yᴴ.
         Y, chosen = sample.images, sample.chosen
         weights = (Y @ Z.T).conj()  # Z is real
         weights -= core.shift * projected[:, chosen].T
-        weights = scipy.linalg.cho_solve((core.factor, True), weights, check_finite=False).T
+        # SciPy may have a BLAS of its own, whose waiting threads would slow the next product.
+        weights = np.linalg.solve(core.shifted, weights).T
         rest = images - weights @ Y + core.shift * sample.combine(weights)
 
-        following = min(limit, max(math.ceil(_GROWTH * rank), rank + _FIRST_RANK))
+        following = min(limit, max(math.ceil(_GROWTH * rank), rank + sample.least_growth))
         steps = _expected_steps(core, rest - core.ridge * Z)
         if steps <= max(_FEW_STEPS, 2 * (sample.cost(following) - sample.cost(rank))):
             return core
@@ -183,8 +185,9 @@ def _examine(sample: RangeSample) -> _Core:
     gap = float(values[min(rank // 8 + 1, rank - 1)]) - least
     shift = min(max(least - gap, 0.0), least - noise)
     ridge = max(least, noise * A.shape[0] / rank)
-    factor = np.linalg.cholesky(core - shift * np.eye(rank))
-    return _Core(values, shift, ridge, bool(values[rank // 4] <= 1.5 * ridge), factor)
+    shifted = core.copy()
+    shifted[np.diag_indices(rank)] -= shift
+    return _Core(values, shift, ridge, bool(values[rank // 4] <= 1.5 * ridge), shifted)
 
 
 def _expected_steps(core: _Core, errors: Array) -> float:
@@ -198,11 +201,11 @@ def _expected_steps(core: _Core, errors: Array) -> float:
 
 
 def _inverse(sample: RangeSample, core: _Core, gain: float) -> Preconditioner:
-    """Return gain·(FFᴴ + σI)⁻¹ = gain·(I − UUᴴ)/σ, with F = Y L⁻ᴴ, in the sample's own storage."""
+    """Return gain·(FFᴴ + σI)⁻¹ = gain·(I − UUᴴ)/σ, with FFᴴ = K̂, in the sample's own storage."""
     F = sample.release(core.shift).T
     trsm = scipy.linalg.get_blas_funcs("trsm", (F,))
     herk = scipy.linalg.get_blas_funcs("herk" if F.dtype.kind == "c" else "syrk", (F,))
-    F = trsm(1.0, core.factor.conj().T, F, side=1, overwrite_b=True)
+    F = trsm(1.0, np.linalg.cholesky(core.shifted).conj().T, F, side=1, overwrite_b=True)
     gram = herk(1.0, F, trans=2)
     # Rounding in FᴴF must not make I − UUᴴ indefinite.
     ridge = max(core.ridge, 16 * np.finfo(float).eps * float(gram.trace().real))

@@ -23,6 +23,12 @@ def checked_operator(A: MatrixLike) -> tuple[Operator, Any]:
     return operator, source if isinstance(source, np.ndarray) else scipy.sparse.csr_array(source)
 
 
+def report_products(A: Any, operator: Operator) -> None:
+    """Leave the products of the set-up for the solve that named the preconditioner to count."""
+    if isinstance(A, Functions):
+        A.uncounted.append(operator.products)
+
+
 def finite_products(A: Operator, X: Array) -> Array:
     """Return A X, gain included, or refuse an operator that gives NaN or infinity."""
     Y = A.apply_block(X.astype(A.backend.dtype, copy=False))

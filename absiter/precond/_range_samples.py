@@ -17,6 +17,8 @@ _BATCH = 2**21  # entries in one block of vectors
 class RangeSample(ABC):
     """Ω is the `chosen` columns of a real orthogonal Q. Every block holds one vector a row."""
 
+    least_growth = 24  # vectors in one round
+
     def __init__(self, A: Operator, limit: int) -> None:
         self.A, self.limit = A, limit
         self.chosen = np.empty(0, np.intp)
@@ -72,7 +74,9 @@ class RangeSample(ABC):
             part = slice(start, min(start + self._batch, rank))
             self._room[part] = self._multiply(chosen[part])
             core[part] = self.project(self._room[part])[:, chosen].conj()
-        core[:known, known:] = core[known:, :known].conj().T
+        # An operator may be Hermitian only to single precision, so one triangle gives the other.
+        core = np.tril(core)
+        core += np.tril(core, -1).conj().T
         self.chosen, self.core = chosen, core
         return True
 
@@ -117,6 +121,9 @@ class _CosineSample(RangeSample):
         self._signs = self._random.choice([-1.0, 1.0], A.shape[0])
         self._order = self._random.permutation(A.shape[0])
         self._inverse_order = np.argsort(self._order)
+        self._in_blocks = isinstance(A, FunctionOperator) and A.takes_blocks()
+        if self._in_blocks:  # a narrow block costs nearly as much, since it reads A all the same
+            self.least_growth = 56
 
     def project(self, X: Array) -> Array:
         X = X.take(self._order, axis=1)
@@ -135,8 +142,7 @@ class _CosineSample(RangeSample):
         return finite_products(self.A, self._columns(indices).T).T
 
     def cost(self, rank: int) -> float:
-        in_blocks = isinstance(self.A, FunctionOperator) and self.A.takes_blocks()
-        return super().cost(rank) + rank / (BLOCK_SPEEDUP if in_blocks else 1)
+        return super().cost(rank) + rank / (BLOCK_SPEEDUP if self._in_blocks else 1)
 
 
 def range_sample(A: Operator, limit: int) -> RangeSample:

@@ -15,7 +15,7 @@ from .._operators import Operator
 from .._operators.memory import available_memory, require_memory
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike
-from ._products import checked_operator
+from ._products import checked_operator, report_products
 from ._sparse_signs import sketch_of
 
 _MEMORY = 2**30  # bytes, beyond which the sketch has only the least number of rows
@@ -70,6 +70,7 @@ def sketch(A: MatrixLike, size: int | None = None) -> LinearOperator:
     rows = sketch_size(operator) if size is None else min(count("size", size, n), m)
     inverse = _inverse_factor(operator, rows, math.inf)
     inverse *= operator.gain
+    report_products(A, operator)
     return _wrap(inverse, operator).made_by("sketch", kept, size=size)
 
 

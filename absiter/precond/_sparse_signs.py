@@ -40,12 +40,10 @@ def sketch_of(A: Operator, rows: int, deadline: float) -> Array:
     by_rows = scipy.sparse.issparse(matrix) or (matrix.flags.c_contiguous and matrix.dtype == wide)
     B = np.empty((rows, n), wide, order="C" if by_rows else "F")
     S.data *= A.gain
-    if scipy.sparse.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):  # or SciPy would convert it for every strip
+        index = np.promote_types(matrix.indices.dtype, S.indices.dtype)
+        S.indices, S.indptr = S.indices.astype(index), S.indptr.astype(index)
         matrix = matrix.astype(wide, copy=False)
-        S = scipy.sparse.csr_array(
-            (S.data, S.indices.astype(matrix.indices.dtype), S.indptr.astype(matrix.indices.dtype)),
-            S.shape,
-        )
 
     def strip(part: slice) -> None:
         block = S[part] @ matrix

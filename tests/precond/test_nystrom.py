@@ -64,6 +64,18 @@ def test_the_rank_adapts_and_is_bounded():
     assert bounded.products <= 17 < easy.products < hard.products < 200
 
 
+@pytest.mark.parametrize(("name", "method"), [("nystrom", "cg"), ("sketch", "lsmr")])
+def test_the_products_of_the_set_up_are_counted(name, method):
+    A = Counted(kernel(200, 1e-2))
+    assert absiter.solve(A, np.ones(200), method=method, M=name).matvecs == A.products
+
+
+def test_an_operator_may_round_to_single_precision():
+    A, x = kernel(ridge=1e-2, dtype="f"), normal(1, 600)
+    M = precond.nystrom(spla.LinearOperator(A.shape, lambda v: A @ v.astype("f"), dtype=float))
+    assert absiter.cg(A.astype(float), A @ x, M=M, rtol=1e-8).iterations < 30
+
+
 def test_a_pickle_repeats_the_set_up():
     for A in kernel(200), spla.aslinearoperator(kernel(200)):
         M = precond.nystrom(A, max_rank=30)
