@@ -8,7 +8,7 @@ from .._types import Array, Sparse
 from .products import Products, require_entries
 
 WORD = 62  # colours that one pass of the greedy colouring can hand out
-_MOST_OFFSETS = 400
+_MOST_OFFSETS = 1000
 
 
 def members_of(colours: Array, count: int) -> list[Array]:
@@ -56,7 +56,8 @@ def read_columns(products: Products, rows: Array | slice = slice(None)) -> Spars
         data.append(part[indices[-1]])
         indptr.append(indptr[-1] + len(data[-1]))
         require_entries(indptr[-1])
-    arrays = np.concatenate(data, dtype=products.wide), np.concatenate(indices), np.int32(indptr)
+    values = np.concatenate(data, dtype=products.wide)
+    arrays = values, np.concatenate(indices), np.array(indptr, np.int32)
     return scipy.sparse.csc_array(arrays, (len(part), n)).tocsr()
 
 

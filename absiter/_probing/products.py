@@ -86,13 +86,28 @@ class Products:
         """Return the products with ``(diag(scales) A[rows])ᴴ``."""
         return _RowProducts(self, rows, scales)
 
+    def scaled(self, scales: Array) -> "Products":
+        """Return the products with ``A diag(scales)``."""
+        return _ScaledProducts(self, scales)
+
+
+class _ScaledProducts(Products):
+    def __init__(self, whole: Products, scales: Array) -> None:
+        super().__init__(whole._A, whole._last, whole._deadline)
+        self._scales = scales
+
+    def images(self, probes: Iterable[Probe], count: int, adjoint: bool = False) -> Iterator[Array]:
+        if adjoint:
+            return (y * self._scales for y in super().images(probes, count, adjoint))
+        return super().images(((at, self._scales[at] * values) for at, values in probes), count)
+
 
 class _RowProducts(Products):
     def __init__(self, whole: Products, rows: Array, scales: Array) -> None:
         super().__init__(whole._A, whole._last, whole._deadline)
         self.shape, self._rows, self._scales = (whole.shape[1], len(rows)), rows, scales
-        self.has_adjoint = False
+        self._whole, self.has_adjoint = whole, False
 
     def images(self, probes: Iterable[Probe], count: int, adjoint: bool = False) -> Iterator[Array]:
         placed = ((self._rows[where], self._scales[where] * values) for where, values in probes)
-        return super().images(placed, count, adjoint=True)
+        return self._whole.images(placed, count, adjoint=True)

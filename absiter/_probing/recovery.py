@@ -20,6 +20,7 @@ _SAMPLES = 6  # columns
 _FEW = 32  # columns, which are simply read one by one
 _LONGEST = 1000  # entries in a typical column
 _LONG_ROW = 48  # missing entries, from which the adjoint is likely to be cheaper
+_MAGNIFICATIONS = 3
 _PASSES = 8  # over the rows that a check has found wrong
 _PATIENCE = 4  # idle rounds
 
@@ -52,15 +53,42 @@ def recover(
     with phase("probing the operator"), np.errstate(all="ignore"):
         try:
             recovery = _Recovery(products, approximate)
-            matrix, exact = recovery.run(A, sparsity)
+            matrix, exact = recovery.finish(recovery.start(A, sparsity))
         except NotRecoveredError:
             return None
+        if exact and recovery.searched:
+            matrix = _with_small_columns(matrix, recovery)
         matrix = symmetrised(matrix, recovery.checks)
         if A.gain != 1:
             matrix.data /= A.gain
         matrix = matrix.astype(products.dtype, copy=False)
     matrix.sum_duplicates()
     return Recovered(matrix, exact) if np.isfinite(matrix.data).all() else None
+
+
+def _with_small_columns(matrix: Sparse, first: "_Recovery") -> Sparse:
+    """Magnify the columns that are small in every row, and find the entries that this brings out.
+
+    They are below the rounding of their rows, and yet they decide their unknowns.
+    """
+    checks, scales = first.checks, np.ones(matrix.shape[1])
+    for _ in range(_MAGNIFICATIONS):
+        sizes = np.where(checks.sizes > 0, checks.sizes, np.inf)
+        shares = (abs(matrix).T @ (1 / sizes)) * scales
+        if shares.min() >= checks.rounding**0.25:
+            break
+        scales = np.ldexp(scales, -np.frexp(np.clip(shares, checks.rounding**0.7, 0.5))[1])
+        try:
+            recovery = _Recovery(first.products.scaled(scales), approximate=False)
+            arrays = matrix.data * scales[matrix.indices], matrix.indices.copy(), matrix.indptr
+            found, _ = recovery.finish(scipy.sparse.csr_array(arrays, matrix.shape))
+        except NotRecoveredError:
+            break
+        found.data /= scales[found.indices]
+        matrix, checks = found, recovery.checks
+        if not recovery.searched:
+            break
+    return matrix
 
 
 def _placed(part: Sparse, rows: Array, m: int) -> Sparse:
@@ -96,33 +124,38 @@ class _Recovery:
             raise NotRecoveredError
         self.length = 4  # of a row, until there is evidence
         self.dense_rows = np.empty(0, np.intp)
+        self.searched = False
         self.singly = _FEW  # rows, which the adjoint reads one by one
 
-    def run(self, A: Operator, sparsity: Sparse | None) -> tuple[Sparse, bool]:
-        """Return the matrix, with A's gain, and whether it is exact."""
-        products, checks, (m, n) = self.products, self.checks, self.products.shape
+    def start(self, A: Operator, sparsity: Sparse | None) -> Sparse | None:
+        """Return what can be had without a search. Some of its rows may be wrong."""
+        products = self.products
         if isinstance(A, FunctionOperator):
             matrix = wrapped_matrix(A.given, products.dtype)
             if matrix is not None and matrix.shape == A.shape:
                 matrix.data *= A.gain
-                if not len(checks.wrong_rows(matrix)):
-                    return matrix, not checks.noisy
+                if not len(self.checks.wrong_rows(matrix)):
+                    return matrix
         if sparsity is not None:
-            matrix = self._read_given(scipy.sparse.csr_array(sparsity))
-        else:
-            matrix = read_columns(products) if n <= _FEW else self._read_stencil()
+            return self._read_given(scipy.sparse.csr_array(sparsity))
+        return read_columns(products) if A.shape[1] <= _FEW else self._read_stencil()
+
+    def finish(self, matrix: Sparse | None) -> tuple[Sparse, bool]:
+        """Return the whole matrix, with A's gain, and whether it is exact."""
+        checks, m = self.checks, self.products.shape[0]
         wrong = np.arange(m) if matrix is None else checks.wrong_rows(matrix)
         # The search fits its entries to the test vectors, so a fresh one has the last word.
         for _ in range(_PASSES):
             if matrix is not None and not len(wrong):
                 return matrix, not checks.noisy
+            self.searched = True
             matrix, finished = self._complete(matrix, wrong)
             if not finished:
                 return matrix, False
             wrong = checks.wrong_rows(matrix, fresh=True)
             if checks.noisy and len(wrong) <= m // 100:
                 return matrix, False
-            self.singly = max(_FEW, min(products.left // 2, 8 * _FEW))
+            self.singly = max(_FEW, min(self.products.left // 2, 8 * _FEW))
         if len(wrong) > (m // 100 if self.approximate else 0):
             raise NotRecoveredError
         return matrix, not len(wrong) and not checks.noisy

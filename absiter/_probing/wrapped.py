@@ -50,7 +50,8 @@ def _matrix(A: Any, dtype: np.dtype[Any], depth: int, seen: list[Any]) -> Sparse
     if kind is None or depth > _DEEPEST or len(seen) > _MOST_PARTS:
         raise _OpaqueError
     if kind == "matrix":
-        if not scipy.sparse.issparse(stored := getattr(A, "A", None)) or stored.nnz > MOST_ENTRIES:
+        stored: Any = getattr(A, "A", None)
+        if not scipy.sparse.issparse(stored) or stored.nnz > MOST_ENTRIES:
             raise _OpaqueError
         return scipy.sparse.csr_array(stored, dtype=np.result_type(dtype, stored.dtype), copy=True)
     first, other = _matrix(A.args[0], dtype, depth + 1, seen), A.args[-1]

@@ -96,6 +96,14 @@ def test_wild_sizes(scale):
     assert_rows_agree(absiter.probe(Counted(A).operator), A, 3e-11)
 
 
+def test_columns_that_are_small_in_every_row():
+    units = sp.diags_array(np.where(np.arange(1600) % 7, 1.0, 1e-18))
+    A = shuffled(diffusion(40, 40, decades=1) @ units).sorted_indices()
+    found = absiter.probe(Counted(A).operator)
+    np.testing.assert_array_equal(found.indices, A.indices)
+    np.testing.assert_allclose(found.data, A.data, rtol=1e-6)
+
+
 def test_penalty_rows_stay_symmetric():
     A = shuffled(diffusion(50, 50) + sp.diags_array(1e30 * (np.arange(2500) % 50 == 0)))
     found = absiter.probe(Counted(A).operator)
