@@ -39,7 +39,7 @@ class Checks:
         self.level = max(eps, 2 * float(level))
         # Random signs cancel in some rows, which then seem far smaller than they are.
         self.noise = np.maximum(self.level * self.sizes, defects)
-        self._margin = 1024 if self.level < 1e-13 else 32
+        self._margin = 1024 if self.level < 1e-13 else 32 if self.level < 1e-5 else 8
 
     @property
     def floor(self) -> Array:

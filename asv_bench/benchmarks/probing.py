@@ -10,7 +10,15 @@ from .field_answers import load
 from .field_problems import write
 from .measure import peak_bytes, require, unit
 
-PROBLEMS = "heat_3d quadratic_2d reservoir_3d anisotropic_2d rubber_2d plate_2d oseen_2d".split()
+PROBLEMS = [
+    "heat_3d",
+    "quadratic_2d",
+    "reservoir_3d",
+    "anisotropic_2d",
+    "rubber_2d",
+    "plate_2d",
+    "oseen_2d",
+]
 PROBLEMS += ["helmholtz_2d", "vortex_2d", "markov"]
 
 
