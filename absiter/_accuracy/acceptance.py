@@ -82,7 +82,11 @@ class Acceptance:
             return None
         if self.xtol is not None or hidden is not None:
             return Doubt(Reason.UNCONFIRMED, 1.0, hidden)
-        known = (magnitudes.exact or least_squares) and not (strong and estimate is not None)
+        # Sampling the sizes of an operator takes a few products, which a long solve can spare.
+        spare = magnitudes.A.products > 50
+        known = (magnitudes.exact or least_squares or spare) and not (
+            strong and estimate is not None
+        )
         if self._automatic and tolerance < 1 and known and magnitudes.unevenness >= UNEVEN:
             return Doubt(Reason.UNCONFIRMED, 1.0)
         return None

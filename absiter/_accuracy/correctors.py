@@ -1,5 +1,6 @@
 """The correctors of a system, from the cheapest to the most thorough."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from .corrector import Corrector
 from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically
 from .magnitudes import UNEVEN, Magnitudes
 
+_FEW_COLUMNS = 300  # of an operator, which are read one by one as cheaply as by probing
 _NEGLIGIBLE = 0.05  # nominal seconds that a factorisation may always take, to settle a doubt
 
 
@@ -28,6 +30,8 @@ class Correctors:
         self._rows, self._columns = self._system.shape
         self._direct: dict[bool, Corrector | None] = {}
         self._scaled: dict[bool, Corrector] = {}
+        self._read_whole = False
+        self.deadline = math.inf  # of the present solve
         self._scales: dict[bool, Scales] = {}
 
     @cached_property
@@ -65,12 +69,28 @@ class Correctors:
         """Whether A has been factored as it stands, and its pivots can be believed."""
         return self.plain.strategy.factored and not self.needs_scaling
 
+    def take_recovered(self) -> None:
+        """Use the entries of an operator, if the strategy has recovered them."""
+        runner = self.plain.strategy.runner
+        if runner and runner.properties.recovered_exactly and not self.magnitudes.exact:
+            self.magnitudes.read(runner.properties.sparse)
+            for name in "_skew_and_size", "needs_scaling":
+                vars(self).pop(name, None)
+
     def _read(self) -> None:
-        """Fetch the entries of an operator, if the fallback would be allowed to."""
-        fallback, stored = self.plain.strategy.fallback, self._system.A.matrix is not None
-        if not self.magnitudes.exact and (stored or (fallback and not fallback.refusal)):
-            self.magnitudes.read()
-            vars(self).pop("_skew_and_size", None)
+        """Fetch the entries of an operator: by probing, or as the fallback would be allowed to."""
+        strategy, stored = self.plain.strategy, self._system.A.matrix is not None
+        allowed = strategy.fallback is not None and not strategy.fallback.refusal
+        # Probing can lose an entry that is tiny beside the rest of its row, and yet counts.
+        whole = stored or (allowed and (self._columns <= _FEW_COLUMNS or self.needs_scaling))
+        if whole and not self._read_whole:
+            self._read_whole = True
+            if not (stored and self.magnitudes.exact):
+                self.magnitudes.read()
+                vars(self).pop("_skew_and_size", None)
+        elif self._free and strategy.runner and not self.magnitudes.exact:
+            strategy.runner.probe(self.deadline)
+            self.take_recovered()
 
     def _scaled_by(self, scales: Scales) -> Corrector:
         system = scaled_system(self._system, self.magnitudes.matrix, scales)
@@ -89,9 +109,8 @@ class Correctors:
             return symmetrically(self.magnitudes) if self._symmetric else None
         if not is_hermitian(self._system.A):
             return None
-        scales = symmetrically(
-            self.magnitudes
-        )  # large rows may have hidden the asymmetry of others
+        # Large rows may have hidden the asymmetry of the others.
+        scales = symmetrically(self.magnitudes)
         return scales if is_hermitian(scaled_system(self._system, None, scales).A) else None
 
     def inherit(self, earlier: "Correctors", used: Corrector) -> Corrector | None:
@@ -105,13 +124,14 @@ class Correctors:
         return corrector
 
     def _factored(self, rows: bool, products: int) -> Corrector | None:
-        """Return a direct method if it costs no more than the products that have been spent."""
+        """Return a direct method if it costs less than the products that have been spent."""
         runner = self.plain.strategy.runner
         assert runner is not None
-        cost = max(_NEGLIGIBLE, products * runner.costs.step())
+        cost = max(_NEGLIGIBLE, products * runner.costs.step() / 2)
         if rows not in self._direct and runner.costs.least_direct <= cost:
             self._read()
-            if self.magnitudes.exact and self.magnitudes.unevenness >= UNEVEN:
+            copied = self._system.A.matrix is None
+            if self.magnitudes.exact and (copied or self.magnitudes.unevenness >= UNEVEN):
                 corrector = self._by_entries(rows)
             else:
                 corrector = Corrector(self._system, self._fresh(self._system))

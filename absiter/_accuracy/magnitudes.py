@@ -39,9 +39,9 @@ class Magnitudes:
         """Whether the entries are at hand."""
         return self.matrix is not None
 
-    def read(self) -> None:
-        """Take the entries from now on, at one product a column if A is an operator."""
-        A, matrix = self.A, self.A.matrix
+    def read(self, recovered: Sparse | None = None) -> None:
+        """Take the entries from now on: those recovered, or an operator's columns one by one."""
+        A, matrix = self.A, self.A.matrix if recovered is None else recovered
         if matrix is None:
             matrix = dense_form(A)
             matrix /= A.gain

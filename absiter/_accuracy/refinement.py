@@ -50,6 +50,7 @@ class Refinement:
     def run(self, preferred: Corrector | None) -> None:
         """Solve, and leave the outcome with the driver."""
         x, driver, correctors = self._x, self._driver, self._correctors
+        correctors.deadline = driver.stopping.deadline
         scaled = x.automatic and self._is_suspect() and correctors.needs_scaling
         idle = x.meets_residual_test or driver.stopping.maxiter == 0
         if (preferred or scaled) and not idle and not x.tall:
@@ -59,6 +60,7 @@ class Refinement:
             x.move_to(x0)  # the equations may be inconsistent, and then their weights matter
             x.least_squares = x.confirmed = False
         first_pass(driver, correctors.plain, self._solves)
+        correctors.take_recovered()
         if (status := _status(driver)).success:
             self._check(status)
         elif x.automatic and status not in _BEYOND_HELP and driver.steps_left() != 0:

@@ -96,4 +96,6 @@ class CostModel:
     @property
     def least_direct(self) -> float:
         """A cost that no direct method is below, found without looking at the graph."""
+        if self._A.can_probe:
+            return min(self.dense, 60 * self.step())
         return min(self.dense, math.inf if self._A.sparse is None else self.per_entry(2e-7))

@@ -1,5 +1,6 @@
 """The policy: which plans to try, in which order, and for how long."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +24,7 @@ from .properties import Properties
 _WINDOW_BYTES = 2**30  # the most that a window grows to without being asked
 _DISSECTED = 0.4  # the share of the work of minimum degree that nested dissection leaves on a mesh
 _SINGLE_FROM = 1000  # operations for each entry, from which a few more solves cost next to nothing
+_PROBING = 400  # the iterations that recovering a matrix and preconditioning by it are worth
 _SMALL = 2000  # unknowns below which GMRES's safety costs next to nothing
 
 
@@ -32,6 +34,7 @@ class Outlook:
 
     solves: int  # that are likely to share a set-up
     fallback: float  # the cost of the dense fallback; infinite if it is not allowed
+    deadline: float  # on the monotonic clock
     tried: Collection[tuple[Any, ...]]  # the identities of the plans that have had their turn
 
 
@@ -104,7 +107,7 @@ class Policy:
             setup = 2e-3 + 4e-8 * A.normal_entries
             if A.normal_entries <= A.room_for_factors:
                 plan = Plan(Orthomin, recipes.NORMAL_EQUATIONS, {"m": 30}, 2 * setup, **sure)
-                yield replace(plan, provisional=True)
+                yield replace(plan, analysis=self._analyse_factors)
             return
         factors, dissect = A.factors, self._next_ordering()
         setup, solve = costs.factoring(factors.size), costs.substitution(factors.size)
@@ -119,7 +122,11 @@ class Policy:
             setup, solve = costs.ordering(True) + _DISSECTED * setup, solve / 2
         elif not factors.fits:
             return
-        details = {"steps": 60, "provisional": dissect is not None, **sure}
+        details = {
+            "steps": 60,
+            "analysis": None if dissect is None else self._analyse_factors,
+            **sure,
+        }
         if not A.square:
             details |= {"least_squares": True}
             yield Plan(Orthomin, recipes.NORMAL_EQUATIONS, {"m": 30}, setup, 2 * solve, **details)
@@ -167,11 +174,36 @@ class Policy:
         if A.square and A.blocks is not None and A.blocks.sizes[0] >= A.blocks.sizes[1] / 4:
             yield from self._block_preconditioners()
         yield from self._complete_factors()
+        yield from self._sketching()
+        recovered = A.system.A.matrix is None and A.full_diagonal
+        if recovered and (A.contrast > 10 or not A.hermitian) and (first := self.first()):
+            yield first  # as the matrix itself would have begun
         if A.square:
             yield Plan(GMRES, recipes.ILUT, {"m": 50}, linear(3e-6), 20 * step(50, 1, 12), 500, 0.3)
             if not A.factors.fits:  # these factors cannot outgrow the memory
                 solve = 20 * step(50, 1, 50)
                 yield Plan(GMRES, recipes.FULL_ILUT, {"m": 50}, linear(3e-5), solve, 500)
+
+    def _without_entries(self) -> Iterator[Plan]:
+        """Yield the plans for a dense array, or for an operator that is not known to be sparse."""
+        A, step = self._A, self.costs.step()
+        if A.can_probe:  # it stands for whichever plan the entries would lead to
+            yield Plan(GMRES, recipes.LU, {}, _PROBING * step, chance=1.0, analysis=A.probe)
+        elif A.nystrom is not None:
+            yield Plan(CG, recipes.NYSTROM, {}, step, 30 * step, chance=0.9)
+        elif A.may_have_low_rank and A.hermitian and A.maybe_definite and A.size >= 300:
+            setup = (_PROBING if A.system.A.matrix is None else 60) * step
+            yield Plan(
+                CG, recipes.NYSTROM, {}, setup, chance=1.0, analysis=A.approximate_by_low_rank
+            )
+
+    def _sketching(self) -> Iterator[Plan]:
+        """Yield the plan for a tall A whose columns are few enough for a dense triangle."""
+        A, n, step = self._A, self._A.columns, self.costs.step
+        if A.rows >= 4 * n and 10 * n * n <= A.room_for_factors and A.adjoint:
+            passes = 4 * n if A.system.A.matrix is None else 10
+            setup, solve = passes * step() + 2e-10 * n**3, 40 * (step(16, 2) + 1e-9 * n * n)
+            yield Plan(LSMR, recipes.SKETCH, {}, setup, solve, 300, 0.95, least_squares=True)
 
     def _longer_memories(self) -> Iterator[Plan]:
         A, n, step = self._A, self._A.size, self.costs.step
@@ -191,8 +223,10 @@ class Policy:
     @cached_property
     def _later(self) -> tuple[list[Plan], list[Plan]]:
         """The plans that compete by their costs, and the last resorts, which keep their order."""
-        if not self._free or self._A.sparse is None:
+        if not self._free:
             return [], [*self._longer_memories()]
+        if self._A.sparse is None:
+            return [*self._without_entries(), *self._sketching()], [*self._longer_memories()]
         last_resorts = [*self._regularized_factors(), *self._longer_memories()]
         return [*self._stronger_preconditioners()], last_resorts
 
@@ -209,9 +243,17 @@ class Policy:
             if plan.identity not in outlook.tried and plan.cost(outlook.solves) < outlook.fallback
         ]
 
-    def _analyse(self) -> None:
-        """Take the next step towards the real size of the factors."""
+    def _analyse(self, plan: Plan, deadline: float) -> None:
+        assert plan.analysis is not None
+        plan.analysis(deadline)
+        self.forget()
+
+    def forget(self) -> None:
+        """List the plans afresh, since more is known of A."""
         vars(self).pop("_later", None)
+
+    def _analyse_factors(self, deadline: float) -> None:
+        """Take the next step towards the real size of the factors."""
         if not self._A.has_factors:
             _ = self._A.factors
         elif (dissect := self._next_ordering()) is not None:
@@ -225,9 +267,9 @@ class Policy:
                 if any(each.complete and each.identity in outlook.tried for each in self._later[0]):
                     return None
                 plans = [each for each in plans if each.complete and each.cost(1) < CHEAP]
-            if not plans or not plans[0].provisional:
+            if not plans or plans[0].analysis is None:
                 return plans[0] if plans else None
-            self._analyse()
+            self._analyse(plans[0], outlook.deadline)
 
     def factors_within(self, cost: float) -> list[Plan]:
         """Return the plans with complete factors that cost no more than this."""
@@ -236,22 +278,25 @@ class Policy:
             plans = [
                 each for each in rivals + last_resorts if each.complete and each.cost(1) <= cost
             ]
-            if not any(each.provisional for each in plans):
+            if not (unsettled := [each for each in plans if each.analysis]):
                 return plans
-            self._analyse()
+            self._analyse(unsettled[0], math.inf)
 
     def first_look(self, step: float, outlook: Outlook) -> float:
         """Return the iterations, at this cost each, that are cheaper than finding a `budget`."""
         return self.costs.per_entry(1e-8) / outlook.solves / step
 
     def budget(self, plan: Plan, outlook: Outlook, step: float, most: int, firm: bool) -> Budget:
-        """Return what the other plans are worth in iterations of this one, at `step` each."""
+        """Return what the other plans are worth in iterations of this one, at `step` each.
+
+        With `firm`, the best of them is first analysed one step further.
+        """
         if plan.least_squares and plan.setup:
             return Budget(plan.steps, 100)
-        while firm and (plans := self._remaining(outlook)) and plans[0].provisional:
-            self._analyse()
-        expected = outlook.fallback
-        for other in reversed(self._remaining(outlook)):
+        if firm and (plans := self._remaining(outlook)) and plans[0].analysis:
+            self._analyse(plans[0], outlook.deadline)
+        expected, others = outlook.fallback, self._remaining(outlook)
+        for other in reversed(others):
             cost = other.cost(outlook.solves)
             otherwise = 0.0 if other.chance == 1 else (1 - other.chance) * expected
             expected = min(expected, cost / other.chance, cost + otherwise)
@@ -261,4 +306,9 @@ class Policy:
         crossing, A = self.costs.crossing(plan), self._A
         plain = A.sparse is not None and A.full_diagonal and A.contrast < 100 and A.is_diffusion
         patient = (3 if plain else 6) * crossing < steps
-        return Budget(steps, max(steps / 12, crossing if patient else 0))
+        grace = max(steps / 12, crossing if patient else 0)
+        settled = not others or others[0].analysis is None
+        unexplored = (
+            self._free and A.sparse is None and any(each.analysis for each in self._later[0])
+        )
+        return Budget(steps, min(grace, 12) if unexplored else grace, settled)

@@ -17,6 +17,7 @@ class Budget(NamedTuple):
 
     steps: float
     grace: float
+    settled: bool = True  # no further analysis would change it
 
 
 class ProgressTest:
@@ -28,7 +29,7 @@ class ProgressTest:
         """Observe from here on. All counts are iterations of the present method.
 
         Finding the budget takes work, so it is not asked for before `least` iterations. Making it
-        firm, ``budget(True)``, takes more, and is left until the plan is about to be given up.
+        firmer, ``budget(True)``, takes more, and is left until the plan is about to be given up.
         """
         self._first, self._most, self._budget = driver.iterations, most, budget
         self._due = min(max(_FIRST_LOOK, least), most)
@@ -52,7 +53,7 @@ class ProgressTest:
             # CG's residual may rise for a long time while its error falls.
             digits = math.log(2 * driver.history[-1] / self._goal(driver))
             remaining = min(remaining, _SUPERLINEAR * math.sqrt(condition) / 2 * digits)
-        if self._is_slow(done, remaining, self._found):
+        while not self._found.settled and self._is_slow(done, remaining, self._found):
             self._found = self._budget(True)
         if self._is_slow(done, remaining, self._found):
             many = "it has stalled" if remaining > 1e9 else f"it needed about {remaining:.2g} more"

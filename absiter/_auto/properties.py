@@ -1,9 +1,11 @@
 """What is known of a system: its shape, symmetry and diagonal, and the graph of its entries."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .._backend.caching import cached_property
 from .._operators import MatrixOperator, System
@@ -29,10 +31,30 @@ class Properties:
         self.size = max(system.shape)
         matrix = system.A.matrix
         self.entries = _OPERATOR_ROW * self.size if matrix is None else matrix.size
+        self.can_probe = matrix is None and not system.backend.distributed
+        self.recovered_exactly = False
+        self.may_have_low_rank = not system.backend.distributed
+        self.nystrom: Any = None
+        self._earlier_pattern: Sparse | None = None
+
+    def probe(self, deadline: float) -> None:
+        """Try, once, to recover an operator's entries. They are `sparse` from then on."""
+        from .._probing import recover
+
+        A, found, self.can_probe = self.system.A, None, False
+        if self._earlier_pattern is not None:
+            found = recover(A, sparsity=self._earlier_pattern, deadline=deadline, approximate=True)
+        if found := found or recover(A, deadline=deadline, approximate=True):
+            matrix, self.recovered_exactly = found.matrix, found.exact
+            if not found.exact and self.hermitian:
+                matrix = canonical_csr((matrix + matrix.conj().T) / 2)
+            for name in "diagonal", "maybe_definite", "full_diagonal":
+                vars(self).pop(name, None)
+            self.sparse, self.entries = matrix, 2 * matrix.nnz  # the user's product has one thread
 
     @cached_property
     def sparse(self) -> Sparse | None:
-        """A as a CSR array, if it is stored and sparse."""
+        """A as a CSR array, if it is sparse and has been given or recovered."""
         A = self.system.A
         if not isinstance(A, MatrixOperator):
             return None
@@ -45,8 +67,9 @@ class Properties:
 
     @cached_property
     def diagonal(self) -> Array | None:
-        """The diagonal of a stored A."""
-        return None if self.system.A.matrix is None else self.system.A.matrix.diagonal()
+        """The diagonal, if the entries are known."""
+        matrix = self.sparse if self.system.A.matrix is None else self.system.A.matrix
+        return None if matrix is None else matrix.diagonal()
 
     @cached_property
     def hermitian(self) -> bool:
@@ -153,10 +176,21 @@ class Properties:
         return self.square or "factors" in vars(self)
 
     def inherit(self, earlier: "Properties") -> None:
-        """Keep the symbolic analysis of other values of A, in case their pattern is the same."""
+        """Keep the pattern and the analysis of other values of A, in case they still hold."""
         known = vars(earlier)
+        if self.can_probe:
+            pattern = known.get("sparse")
+            self._earlier_pattern = earlier._earlier_pattern if pattern is None else pattern
         if (factors := known.get("factors") or known.get("_earlier_factors")) is not None:
             self._earlier_factors = factors
+
+    def approximate_by_low_rank(self, deadline: float) -> None:
+        """Try, once, to build Nyström's preconditioner. Only doing so shows whether it pays."""
+        from ..precond._nystrom import nystrom_inverse
+
+        self.may_have_low_rank = False
+        with phase("building nystrom"), contextlib.suppress(np.linalg.LinAlgError, MemoryError):
+            self.nystrom = nystrom_inverse(self.system.A, self.size // 3, deadline)
 
     @cached_property
     def normal_entries(self) -> float:
@@ -181,9 +215,8 @@ class Properties:
     @property
     def nonzeros(self) -> int:
         """The entries that a sparse preconditioner would work on."""
-        if not isinstance(self.system.A.matrix, np.ndarray) or self.sparse is None:
-            return self.entries
-        return self.sparse.nnz
+        stored = scipy.sparse.issparse(self.system.A.matrix)
+        return self.entries if stored or self.sparse is None else self.sparse.nnz
 
     @property
     def room_for_factors(self) -> float:

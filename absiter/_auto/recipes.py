@@ -56,6 +56,12 @@ def _normal_equations(A: Properties) -> Any:
     return A.normal_equations[1](_factors(A))
 
 
+def _sketch(A: Properties) -> Any:
+    from ..precond._sketch import sketch_inverse
+
+    return sketch_inverse(A.system.A)
+
+
 def _blocks(A: Properties, definite: bool) -> Any:
     from ..precond._saddle_point import block_inverse
 
@@ -86,6 +92,8 @@ DEFINITE_BLOCKS = Recipe("saddle_point", partial(_blocks, definite=True), passes
 TRIANGULAR_BLOCKS = Recipe(
     "saddle_point", partial(_blocks, definite=False), passes=7, reach=math.inf
 )
+NYSTROM = Recipe("nystrom", lambda A: A.nystrom, passes=0.3)
+SKETCH = Recipe("sketch", _sketch, passes=0.1)
 LU = Recipe("lu", _factors, reach=math.inf, factors=True)
 SINGLE_LU = Recipe("lu", partial(_factors, single=True), reach=math.inf, factors=True)
 NORMAL_EQUATIONS = Recipe("normal equations", _normal_equations, reach=math.inf, factors=True)

@@ -61,6 +61,12 @@ class Runner:
                 return True
         return False
 
+    def probe(self, deadline: float) -> None:
+        """Recover an operator's entries now, if that has not been tried."""
+        if self.properties.can_probe:
+            self.properties.probe(deadline)
+            self._policy.forget()
+
     def fresh_method(self, system: System) -> Method:
         """Set the present plan's method up on a system that has its preconditioner."""
         assert self.plan is not None
@@ -79,7 +85,7 @@ class Runner:
         """
         if self.prepare() is None:
             return None
-        plan, outlook = self.plan, Outlook(solves, fallback, self._tried)
+        plan, outlook = self.plan, Outlook(solves, fallback, driver.stopping.deadline, self._tried)
         while plan is not None:
             if plan is self.plan or self._set_up(plan, driver):
                 status = self._observed_attempt(plan, driver, outlook)

@@ -33,8 +33,10 @@ class Strategy:
     @property
     def factored(self) -> bool:
         """Whether complete factors are in use, which make a further solve all but free."""
-        plan = self.runner and self.runner.plan
-        return self.dense is not None or bool(plan and plan.complete)
+        if self.dense is not None or self.runner is None:
+            return self.dense is not None
+        exact = self.system.A.matrix is not None or self.runner.properties.recovered_exactly
+        return exact and self.runner.plan is not None and self.runner.plan.complete
 
     @property
     def global_preconditioner(self) -> bool:

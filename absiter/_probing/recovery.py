@@ -58,12 +58,29 @@ def recover(
             return None
         if exact and recovery.searched:
             matrix = _with_small_columns(matrix, recovery)
+        if recovery.searched:
+            _drop_rounding(matrix)
         matrix = symmetrised(matrix, recovery.checks)
         if A.gain != 1:
             matrix.data /= A.gain
         matrix = matrix.astype(products.dtype, copy=False)
     matrix.sum_duplicates()
     return Recovered(matrix, exact) if np.isfinite(matrix.data).all() else None
+
+
+def _drop_rounding(matrix: Sparse) -> None:
+    """Remove the entries that are mere rounding beside both their row and their column.
+
+    The search may put those in any column, and a few such edges spoil the separators of a mesh.
+    """
+    matrix.sum_duplicates()
+    sizes, level = abs(matrix), 100 * np.finfo(matrix.dtype).eps
+    rows, columns = sizes @ np.ones(matrix.shape[1]), np.ones(matrix.shape[0]) @ sizes
+    small = np.flatnonzero(sizes.data < np.repeat(level * rows, np.diff(sizes.indptr)))
+    small = small[sizes.data[small] < level * columns[sizes.indices[small]]]
+    if len(small):
+        matrix.data[small] = 0
+        matrix.eliminate_zeros()
 
 
 def _with_small_columns(matrix: Sparse, first: "_Recovery") -> Sparse:

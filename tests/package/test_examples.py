@@ -15,6 +15,7 @@ EXPECTED = {
     "interior_point": r"agrees with SciPy",
     "chemical_equations": r"2 KMnO4 \+ 16 HCl → 2 KCl \+ 2 MnCl2 \+ 8 H2O \+ 5 Cl2",
     "sparse_secant": r"converged in \d+ steps",
+    "matrix_free_diffusion": r"absiter.solve +\d{2,3} products.* residual \d\.\de-(09|1\d)",
     "newton_krylov": r"max u = 0\.79",
     "finite_elements": r"PyAMG around cg: \d\d? iterations, error \d\.\de-05",
 }
