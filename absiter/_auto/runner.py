@@ -35,6 +35,7 @@ class Runner:
         self.method: Method | None = None
         self._source: Source | None = None  # of the plan's own preconditioner
         self._label = ""
+        self._needed = 0  # the iterations in which the present set-up has succeeded before
         self._tried: set[tuple[Any, ...]] = set()
 
     def inherit(self, earlier: "Runner") -> None:
@@ -89,6 +90,8 @@ class Runner:
         while plan is not None:
             if plan is self.plan or self._set_up(plan, driver):
                 status = self._observed_attempt(plan, driver, outlook)
+                if status.success:
+                    self._needed = max(self._needed, driver.attempts[-1].iterations)
                 if status.success or (status is Status.INCONSISTENT and plan.least_squares):
                     return plan
                 if status in _FINAL or driver.iterations == driver.stopping.maxiter:
@@ -103,6 +106,7 @@ class Runner:
     def _adopt(self, plan: Plan) -> None:
         self.plan = self.method = self._source = None  # free the last factors first
         self._tried.add(plan.identity)
+        self._needed = 0
         if (recipe := plan.preconditioner) is not None:
             with phase(f"building {recipe.label}"):
                 M = recipe.build(self.properties)
@@ -136,7 +140,8 @@ class Runner:
 
         def budget(firm: bool) -> Budget:
             step = self.costs.iteration(plan, method.m)
-            return policy.budget(plan, outlook, step, method.default_iterations(), firm)
+            found = policy.budget(plan, outlook, step, method.default_iterations(), firm)
+            return found._replace(grace=max(found.grace, self._needed))
 
         if plan.least_squares and driver.attempts:
             driver.start_again()

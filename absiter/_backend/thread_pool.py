@@ -132,7 +132,9 @@ class _ThreadPool:
             if time.monotonic() >= self._due:
                 self._poll()
             threads = min(threads, self.limit)
-        if threads < 2 or kernel not in self._compiled or self._holder is not None:
+        if threads > 1 and kernel not in self._compiled:
+            self.run(kernel, 0, 0, *args, block=block)  # no blocks: this only compiles it
+        if threads < 2 or self._holder is not None:
             job = np.zeros(2 * _LINE, np.int64)
             job[_SIZE], job[_BLOCK], job[_THREADS] = size, block, 1
             kernel((job, job[_NUMBER:], 0), *args)  # no worker reads this counter

@@ -61,6 +61,7 @@ def by_function(method, A, b):
 
 ENTRY_POINTS = [
     *((entry, method) for entry in (by_solve, by_solver) for method in ["auto", *METHODS, "absm"]),
+    (by_solve, "cocg"),
     *((by_function, method) for method in [*METHODS, "absm"]),
 ]
 

@@ -107,7 +107,7 @@ def test_the_time_limit(method, monkeypatch):
 
 def test_an_operator_past_the_fallback_limit_fails_honestly():
     result = absiter.solve(
-        Counted(cyclic_shift(6000), adjoint=False), np.eye(1, 6000)[0], maxiter=400
+        Counted(cyclic_shift(6000), adjoint=False), np.eye(1, 6000)[0], maxiter=400, M="none"
     )
     assert not result.converged
     assert "fallback_limit" in result.message
