@@ -86,8 +86,7 @@ class Policy:
         else:  # constants have to be smooth errors
             cycles, chance = 30, 0.8 if -0.005 < row_sum < 0.1 and weight < 3.1 else 0.05
         method, vectors = (CG, 7) if A.hermitian else (GMRES, 30)
-        volume = A.is_diffusion and A.factors.levels.dimension > 2.5  # coarse rows grow long
-        setup = 0.02 + linear(8e-7 if not A.factors.is_mesh else 3.5e-7 if volume else 2e-7)
+        setup = 0.02 + linear(2e-7 if A.factors.is_mesh else 8e-7)
         yield Plan(method, recipes.AMG, {}, setup, cycles * step(vectors, 1, 8), 1000, chance)
 
     def _block_preconditioners(self) -> Iterator[Plan]:
