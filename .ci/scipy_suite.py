@@ -10,12 +10,16 @@ from pathlib import Path
 
 import pytest
 import scipy.sparse.linalg
+import scipy.sparse.linalg._dsolve
 import scipy.sparse.linalg._isolve
 from scipy._lib import _array_api
 
 import absiter.linalg
+from absiter.linalg import _direct_route
 
 SOLVERS = [name for name in scipy.sparse.linalg._isolve.__all__ if name in absiter.__all__]
+DIRECT = ["spsolve", "factorized"]
+DIRECT_TESTS = ["TestFactorized", "TestLinsolve"]
 
 
 def requires_a_failure(item: pytest.Item) -> bool:
@@ -40,10 +44,26 @@ class DropRequiredFailures:
         items[:] = [item for item in items if item not in dropped]
 
 
+class EveryWay:
+    """A pytest plugin that repeats the direct solvers' tests with no shortcut for small systems."""
+
+    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        """Run each of those tests as it is, and then once by each of our ways."""
+        if getattr(metafunc.cls, "__name__", None) in DIRECT_TESTS:
+            metafunc.parametrize("way", [None, *_direct_route.Way], indirect=True)
+
+    @pytest.fixture(autouse=True)
+    def way(self, request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> None:
+        """Send every system the way that the test's parameter names, if it has one."""
+        if way := getattr(request, "param", None):
+            monkeypatch.setattr(_direct_route, "_LEAST_UNKNOWNS", 1)
+            monkeypatch.setattr(_direct_route, "choose", lambda A, solves: way)
+
+
 def main() -> int:
     """Put our solvers in the place of SciPy's, and return pytest's exit status."""
     capabilities = getattr(_array_api, "xp_capabilities_table", {})  # older SciPy has none
-    for name in SOLVERS:
+    for name in SOLVERS + DIRECT:
         ours, theirs = getattr(absiter.linalg, name), getattr(scipy.sparse.linalg, name)
         if ours is theirs:
             print(f"absiter.linalg.{name} is SciPy's own function")
@@ -51,15 +71,18 @@ def main() -> int:
         if theirs in capabilities:  # SciPy 1.18's tests look each solver up here
             capabilities[ours] = capabilities[theirs]
         setattr(scipy.sparse.linalg, name, ours)
-        setattr(scipy.sparse.linalg._isolve, name, ours)
+        home = scipy.sparse.linalg._dsolve if name in DIRECT else scipy.sparse.linalg._isolve
+        setattr(home, name, ours)
 
     tests = Path(importlib.util.find_spec("scipy.sparse.linalg._isolve.tests").origin).parent
+    direct = importlib.util.find_spec("scipy.sparse.linalg._dsolve.tests.test_linsolve").origin
+    paths = [str(tests), *(f"{direct}::{name}" for name in DIRECT_TESTS)]
     with tempfile.TemporaryDirectory() as empty:
         config = Path(empty, "pytest.ini")
         config.write_text("[pytest]\n")
         options = ["-q", "-c", str(config), "--confcutdir", str(Path(scipy.__file__).parent)]
         options += ["-p", "no:cacheprovider", "--disable-warnings", *sys.argv[1:]]
-        return pytest.main([*options, str(tests)], plugins=[DropRequiredFailures()])
+        return pytest.main([*options, *paths], plugins=[DropRequiredFailures(), EveryWay()])
 
 
 if __name__ == "__main__":

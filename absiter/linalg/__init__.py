@@ -1,4 +1,6 @@
-"""A substitute for `scipy.sparse.linalg`: our twelve iterative solvers, and SciPy's other names.
+"""A substitute for `scipy.sparse.linalg`: our solvers, and SciPy's other names.
+
+The twelve iterative solvers, `spsolve` and `factorized` are ours.
 
 Examples
 --------
@@ -13,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import scipy.sparse.linalg as _scipy
 
+from ._direct import factorized, spsolve
 from ._gmres import gmres
 from ._hermitian import cg, minres
 from ._lanczos import bicg, bicgstab, cgs, qmr, tfqmr
@@ -24,6 +27,7 @@ __all__ = [
     "bicgstab",
     "cg",
     "cgs",
+    "factorized",
     "gcrotmk",
     "gmres",
     "lgmres",
@@ -31,6 +35,7 @@ __all__ = [
     "lsqr",
     "minres",
     "qmr",
+    "spsolve",
     "tfqmr",
 ]
 
@@ -47,7 +52,6 @@ if TYPE_CHECKING:
         eigsh,
         expm,
         expm_multiply,
-        factorized,
         funm_multiply_krylov,
         inv,
         is_sptriangular,
@@ -58,7 +62,6 @@ if TYPE_CHECKING:
         spbandwidth,
         spilu,
         splu,
-        spsolve,
         spsolve_triangular,
         svds,
         use_solver,
@@ -76,7 +79,6 @@ if TYPE_CHECKING:
         "eigsh",
         "expm",
         "expm_multiply",
-        "factorized",
         "funm_multiply_krylov",
         "inv",
         "is_sptriangular",
@@ -87,7 +89,6 @@ if TYPE_CHECKING:
         "spbandwidth",
         "spilu",
         "splu",
-        "spsolve",
         "spsolve_triangular",
         "svds",
         "use_solver",

@@ -36,7 +36,7 @@ def test_signatures(name):
 
 
 def test_every_other_name_is_scipys():
-    for name in set(theirs.__all__) - set(TWELVE):
+    for name in set(theirs.__all__) - {*TWELVE, "spsolve", "factorized"}:
         assert getattr(ours, name) is getattr(theirs, name)
     assert set(theirs.__all__) == set(ours.__all__) <= set(dir(ours))
     with pytest.raises(AttributeError):
