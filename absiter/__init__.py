@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         qmr,
         tfqmr,
     )
+    from .linalg._patch import patch_scipy
 
 __version__ = "0.1.0"
 
@@ -67,6 +68,7 @@ __all__ = [
     "minres",
     "orthodir",
     "orthomin",
+    "patch_scipy",
     "plot",
     "precond",
     "probe",
@@ -93,6 +95,7 @@ if not TYPE_CHECKING:  # which would take any misspelt name for valid
             "_result": ["Attempt", "IterationState", "Result", "Status"],
             "_row_source": ["RowSource"],
             "linalg": _SUBSTITUTES.split(),
+            "linalg._patch": ["patch_scipy"],
         },
     )
 
