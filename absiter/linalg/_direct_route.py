@@ -41,7 +41,7 @@ def choose(A: Sparse, solves: int) -> Way | None:
     if A.nnz <= 3 * n:  # the graph is little more than a tree
         return None
     band = _typical_band(A)
-    if band < _LEAST_WIDTH or _mesh_cost(n, n, band / 2) < _FACTORS_FROM:
+    if band < _LEAST_WIDTH or _mesh_cost(A, n, band / 2) < _FACTORS_FROM:
         return None
     if (cost := _superlu_cost(A)) < _FACTORS_FROM:
         return None
@@ -59,9 +59,14 @@ def _typical_band(A: Sparse) -> int:
     return int(np.sort(reach)[-1 - len(rows) // 8])
 
 
-def _mesh_cost(n: int, connected: int, width: float) -> float:
+def _mesh_cost(A: Sparse, connected: int, width: float) -> float:
     """Return SuperLU's cost, fitted on grids, from the mean width of their breadth-first levels."""
-    return 2e-8 * n * width * max(1, 4 * width**2 / connected)
+    each = 6e-8 if A.dtype.kind == "c" else 2e-8
+    return each * A.shape[0] * width * max(1, 4 * width**2 / connected)
+
+
+def _dense_line(n: int) -> float:
+    return max(10 * n**0.5, 100)
 
 
 def _superlu_cost(A: Sparse) -> float:
@@ -70,7 +75,9 @@ def _superlu_cost(A: Sparse) -> float:
     connected, width = _extent(scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape))
     if width < _LEAST_WIDTH:
         return 0.0
-    cost = _mesh_cost(n, connected, width)
+    cost = _mesh_cost(A, connected, width)
+    if max(np.diff(A.indptr).max(), np.bincount(A.indices).max()) > _dense_line(n):
+        cost *= 10  # a dense row that is taken as a pivot fills the factors
     if cost < _FACTORS_FROM or width < 0.05 * connected:
         return cost
     # The levels of a network say nothing of its separators, so its factors have to be counted.
@@ -87,7 +94,7 @@ def _extent(graph: Sparse) -> tuple[int, float]:
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
     n, degrees = graph.shape[0], np.diff(graph.indptr)
-    if (sparse := degrees <= max(10 * n**0.5, 100)).any() and not sparse.all():
+    if (sparse := degrees <= _dense_line(n)).any() and not sparse.all():
         graph, degrees = graph[sparse][:, sparse], degrees[sparse]  # a border is eliminated last
     start = np.where(degrees > 1, degrees, n + 1).argmin()
     order, parents = breadth_first_order(graph, start)

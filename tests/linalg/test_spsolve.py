@@ -197,6 +197,12 @@ def test_superlu_keeps_what_it_factors_quickly():
         assert choose(A.tocsr().sorted_indices(), 1) is None
 
 
+@pytest.mark.parametrize("layout", ["csc", "csr"])
+def test_a_dense_row_on_a_grid_is_ours(layout):
+    A = sp.vstack([np.ones((1, 14_400)), poisson((120, 120))[1:]], format=layout)
+    assert choose(A, 1) is Way.FACTORS
+
+
 def test_large_grids_are_ours():
     volume = poisson((40, 40, 40))
     assert choose(volume, 1) is Way.ITERATION
