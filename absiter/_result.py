@@ -62,7 +62,10 @@ class Status(enum.Enum):
     @property
     def success(self) -> bool:
         """Whether this is CONVERGED or LEAST_SQUARES."""
-        return self is Status.CONVERGED or self is Status.LEAST_SQUARES
+        return self in _SUCCESSES
+
+
+_SUCCESSES = Status.CONVERGED, Status.LEAST_SQUARES
 
 
 @dataclass(frozen=True)
@@ -205,8 +208,8 @@ class Result(tuple[Array, int]):
     error_estimate: float | None = None
 
     def __new__(cls, x: Array, info: int, **attributes: Any) -> Self:
-        self = super().__new__(cls, (x, info))
-        vars(self).update(attributes)
+        self = tuple.__new__(cls, (x, info))
+        self.__dict__ = attributes
         return self
 
     def __getnewargs__(self) -> tuple[Array, int]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg.blas import get_blas_funcs
 
 from .._types import Array, Scalar, Sparse, Vector
+from .scipy_loops import product_loop
 from .threads import keep_to_share
 
 
@@ -162,11 +163,11 @@ class Backend:
 
     def sparse_product(self, A: Sparse) -> "Product":
         """Prepare to multiply by a sparse matrix."""
-        return _MatrixProduct(self, A)
+        return _SparseProduct(self, A)
 
     def dense_product(self, A: Array) -> "Product":
         """Prepare to multiply by a dense matrix."""
-        return _MatrixProduct(self, A)
+        return _DenseProduct(self, A)
 
 
 class Product:
@@ -180,16 +181,20 @@ class Product:
 
     def apply(self, x: Vector, out: Vector) -> None:
         """Set out = A x."""
-        out[:] = self._multiply(x)
+        out[...] = self._multiply(x)
 
     def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
         """Set out = A x and return wᴴout."""
-        out[:] = self._multiply(x)
+        out[...] = self._multiply(x)
         return self.backend.dot(w, out)
 
     def apply_many(self, X: Array) -> Array:
         """Return A X, for a stored A."""
         return self._multiply(X)
+
+    def adjoint(self) -> "Product | None":
+        """Return the product with Aᴴ, if it can share this one's storage."""
+        return None
 
     def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:
         """Set out = b − gain·A x and return ‖out‖²."""
@@ -203,18 +208,65 @@ class _MatrixProduct(Product):
     _WIDENED_ENTRIES = 2**20  # of a dense single-precision matrix, at one time
 
     def __init__(self, backend: Backend, A: Array | Sparse) -> None:
-        self._A = A.astype(backend.dtype, copy=False)
-        super().__init__(backend, self._A.__matmul__)
+        self.backend = backend
+        self._A = A if A.dtype == backend.dtype else A.astype(backend.dtype)
+
+    def apply_many(self, X: Array) -> Array:
+        return self._A @ X
 
     def residual(self, b: Vector, gain: float, x: Vector, out: Vector) -> float:
         backend, A = self.backend, self._A
         if backend.dtype == backend.wide:
-            return super().residual(b, gain, x, out)
+            self.apply(x, out)
+            return backend.axpby_square(1.0, b, -gain, out)
         x = x.astype(backend.wide)
         if isinstance(A, np.ndarray):
             height = 1 + self._WIDENED_ENTRIES // x.size
             Ax = np.concatenate([A[i : i + height] @ x for i in range(0, b.size, height)])
         else:
-            Ax = A @ x
+            Ax = self.apply_many(x)
         out[:] = b - gain * Ax
         return backend.dot(out, out).real
+
+
+class _DenseProduct(_MatrixProduct):
+    def __init__(self, backend: Backend, A: Array) -> None:
+        super().__init__(backend, A)
+        A = self._A
+        self._multiply = A.dot if A.flags.forc else A.__matmul__  # dot is quicker, but would copy
+
+    def adjoint(self) -> Product:
+        transpose = self._A.T
+        if transpose.dtype.kind == "c":
+            return Product(self.backend, lambda y: (transpose @ y.conj()).conj())
+        return _DenseProduct(self.backend, transpose)
+
+
+class _SparseProduct(_MatrixProduct):
+    """A x, or Aᵀx from the same arrays: building the transpose costs as much as ten products."""
+
+    def __init__(self, backend: Backend, A: Sparse, transposed: bool = False) -> None:
+        super().__init__(backend, A)
+        self._transposed, self._loop = transposed, product_loop(type(self._A), transposed)
+        self._shape = A.shape[::-1] if transposed else A.shape
+
+    def apply(self, x: Vector, out: Vector) -> None:
+        A, (rows, columns) = self._A, self._shape
+        fits = x.shape == (columns,) and out.shape == (rows,) and x is not out
+        if self._loop and fits and x.dtype == out.dtype == A.data.dtype:
+            out.fill(0)
+            self._loop(rows, columns, A.indptr, A.indices, A.data, x, out)
+        else:
+            out[:] = self.apply_many(x)
+
+    def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
+        self.apply(x, out)
+        return self.backend.dot(w, out)
+
+    def apply_many(self, X: Array) -> Array:
+        return (self._A.T if self._transposed else self._A) @ X
+
+    def adjoint(self) -> Product | None:
+        if self._loop is None or self.backend.dtype.kind == "c":
+            return None
+        return _SparseProduct(self.backend, self._A, not self._transposed)

@@ -2,6 +2,7 @@
 
 import math
 
+from .._backend.caching import cached_property
 from .._methods.base import Method, Traits
 from .._operators.equation import Equation
 from .._operators.probes import has_adjoint
@@ -31,23 +32,31 @@ class ConvergenceTest:
         traits: Traits,
         iterate: Iterate,
         equation: Equation,
-        stopping: Stopping,
+        target: float,
+        rtol: float,
     ) -> None:
-        self._iterate = iterate
+        self._method, self._iterate, self._equation = method, iterate, equation
         self._system, self._backend, self._traits = method.system, method.backend, traits
-        self._norms = Norms(method, iterate)
-        self.diagnosis = Diagnosis(method, traits, iterate, equation, self._norms)
-        self.target = tolerance(stopping, equation)
+        self.target = target
         self.slack = self._backend.eps ** (2 / 3)  # a smaller relative change is no change
         self._tall = is_tall(method)
         # A square system is called inconsistent only on much stronger evidence than rtol.
-        self._optimal = stopping.rtol if self._tall else min(stopping.rtol, self.slack)
+        self._optimal = rtol if self._tall else min(rtol, self.slack)
         self._unreachable = self._backend.eps * equation.norm / 100
         self._margin = 1.0
         self._fruitless = 0
         self._previous, self._record = iterate.norm, iterate.best_norm
         self._best_optimality = math.inf
         self.precision_exhausted = False
+
+    @cached_property
+    def _norms(self) -> Norms:
+        return Norms(self._method, self._iterate)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        """The questions that a failure raises."""
+        return Diagnosis(self._method, self._traits, self._iterate, self._equation, self._norms)
 
     @property
     def optimality(self) -> float:

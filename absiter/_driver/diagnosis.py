@@ -15,7 +15,8 @@ _CHEAP = 5_000_000  # unknowns times steps
 
 def is_tall(method: Method) -> bool:
     """Tell whether a method is after a least-squares solution, so that r need not vanish."""
-    return method.traits.modified or method.system.shape[0] > method.system.shape[1]
+    rows, columns = method.system.shape
+    return rows > columns or method.traits.modified
 
 
 class Diagnosis:

@@ -16,12 +16,12 @@ class Iterate:
 
     def __init__(self, system: System, equation: Equation, x0: Vector | None, firm: bool) -> None:
         self._A, self._backend, self._equation = system.A, system.backend, equation
-        self.x, self.r = system.vector(), system.image()
+        dtype = system.backend.dtype
+        self.x, self.r = np.zeros(system.A.shape[1], dtype), equation.b.astype(dtype)
         self._best: Vector | None = None  # None stands for zero
         self._mark: Vector | None = None
-        self.best_norm = equation.norm
+        self.norm = self.best_norm = equation.norm
         self.underflows = False  # x was too small for the user's units when last checked
-        self.restore_best()
         if x0 is not None and (firm or equation.norm > 0) and self._backend.norm(x0) > 0:
             self._start_from(x0, firm)
         self.initial_norm = self.norm

@@ -13,7 +13,7 @@ from .._result import Attempt, Result, Status
 from .._types import Vector
 from .convergence import UNSTABLE, ConvergenceTest, tolerance
 from .iterate import Iterate
-from .messages import Facts, describe
+from .messages import Facts, converged, describe
 from .stopping import Stopping
 
 Observer = Callable[["Driver"], object]  # may raise StopIteration
@@ -33,6 +33,8 @@ class Driver:
 
     It expects NumPy's floating-point warnings to be off: overflow and NaN end in a status.
     """
+
+    explains = True  # a caller that shows no message may turn them off
 
     def __init__(
         self,
@@ -91,69 +93,75 @@ class Driver:
         """
         traits = method.traits.as_least_squares() if least_squares else method.traits
         self.method, iterate, stopping = method, self.iterate, self.stopping
-        first, products = self.iterations, sum(attempt.matvecs for attempt in self.attempts)
+        history, first, products = self.history, len(self.history) - 1, 0
         last = first + method.default_iterations() if stopping.maxiter is None else stopping.maxiter
         self._given_up, self._cause = False, ""
         if self.attempts:
+            products = sum(attempt.matvecs for attempt in self.attempts)
             iterate.resume(self._again, self._x0)
             self._again = False
-        test = ConvergenceTest(method, traits, iterate, self.equation, stopping)
+        test = ConvergenceTest(method, traits, iterate, self.equation, self.target, stopping.rtol)
 
-        def at_limit() -> bool:
-            return traits.iterates and (self.iterations >= last or self.runs == stopping.maxruns)
-
-        status = Status.ITERATION_LIMIT if at_limit() else None
+        status = Status.ITERATION_LIMIT if traits.iterates and self._spent(last) else None
         if iterate.norm <= self.target:
             status = Status.CONVERGED
         while status is None:
             self._near_null = False
-            if not (ending := self._notify(self.before_run)):
+            if (ending := self._notify(self.before_run) if self.before_run else None) is None:
                 ending = self._run(test, traits, last, compiled_loops)
                 method.finish(iterate.x)
             if ending in UNSTABLE or self._near_null:
                 iterate.review_mark()
             iterate.check()
-            if self.iterations:
-                self.history[-1] = iterate.norm
-            ending = self._notify(self.after_run) or ending
-            status = test.status(ending, self.iterations - first, at_limit(), self._given_up)
+            if len(history) > 1:
+                history[-1] = iterate.norm
+            if self.after_run:
+                ending = self._notify(self.after_run) or ending
+            at_limit = traits.iterates and self._spent(last)
+            status = test.status(ending, len(history) - 1 - first, at_limit, self._given_up)
+        iterations = len(history) - 1 - first
         if not status.success:
-            status = self._after_failure(status, test, self.iterations - first)
-        self.history[-1], self._exhausted = iterate.norm, test.precision_exhausted
-
+            status = self._after_failure(status, test, iterations)
+        history[-1], self._exhausted = iterate.norm, test.precision_exhausted
         self._estimate_error(first)
-
-        unit = self.equation.norm or 1.0
-        facts = Facts(
-            status,
-            self.iterations - first,
-            iterate.norm / unit,
-            self.target / unit,
-            test.optimality,
-            test.precision_exhausted,
-            self._cause,
-            self._given_up,
-            iterate.underflows,
-        )
-        message = describe(method, facts, test.diagnosis)
         self.attempts.append(
             Attempt(
                 method.name,
                 method.m,
                 None if method.M is None else method.M.name,
                 status,
-                message,
-                facts.iterations,
-                self.matvecs - products,
+                self._message(status, iterations, test) if self.explains else "",
+                iterations,
+                self.matvecs - products,  # with those that the message took
                 self.equation.user_norm(iterate.norm),
             )
         )
         return status
 
+    def _spent(self, last: int) -> bool:
+        return len(self.history) > last or self.runs == self.stopping.maxruns
+
+    def _message(self, status: Status, iterations: int, test: ConvergenceTest) -> str:
+        unit = self.equation.norm or 1.0
+        if status is Status.CONVERGED:
+            return converged(self.method, iterations, self.iterate.norm / unit)
+        facts = Facts(
+            status,
+            iterations,
+            self.iterate.norm / unit,
+            self.target / unit,
+            test.optimality,
+            test.precision_exhausted,
+            self._cause,
+            self._given_up,
+            self.iterate.underflows,
+        )
+        return describe(self.method, facts, test.diagnosis)
+
     def _estimate_error(self, first: int) -> None:
         """Take the method's own estimate, if it has one, for the steps since `first`."""
         self.error_estimate, backend = None, self.system.backend
-        if self.iterations > first:
+        if self.method.estimates_error and len(self.history) - 1 > first:
             error = self.method.error_norm(self.history[first:], self.equation)
             if error < math.inf and (length := backend.norm(self.iterate.x)):
                 self.error_estimate = max(error / length, backend.eps)
@@ -167,7 +175,7 @@ class Driver:
         if self.stopping.deadline < math.inf:
             observers = [*observers, self._check_deadline]
         floor, optimal, ceiling = test.triggers()
-        batch = 1 if observers else last - self.iterations
+        batch = 1 if observers else last + 1 - len(history)
         context = Context(self.equation, floor, ceiling, batch, compiled_loops)
         taken, stall_steps = len(history), traits.stall_steps
         earlier, due = iterate.norm, taken + stall_steps
@@ -284,19 +292,23 @@ class Driver:
 
     def result(self, count: int | None = None) -> Result:
         """Report the last attempt. `count` is the failure's info, if not the iterations."""
-        tried = (each for each in reversed(self.attempts) if not math.isnan(each.residual_norm))
-        final, equation = next(tried, self.attempts[-1]), self.equation
-        failure = max(self.iterations if count is None else count, 1)
-        info = 0 if final.status.success else -1 if final.status is Status.BREAKDOWN else failure
+        final, equation, iterations, info = self.attempts[-1], self.equation, self.iterations, 0
+        if math.isnan(final.residual_norm):
+            tried = (each for each in reversed(self.attempts) if not math.isnan(each.residual_norm))
+            final = next(tried, final)
+        if not final.status.success:
+            failure = max(iterations if count is None else count, 1)
+            info = -1 if final.status is Status.BREAKDOWN else failure
+        residuals = np.array(self.history)
         return Result(
             equation.user_x(self.iterate.x) if equation.x_exponent else self.iterate.x,
             info,
             status=final.status,
             message=final.message + self.remark,
-            iterations=self.iterations,
+            iterations=iterations,
             matvecs=self.matvecs,
             residual_norm=final.residual_norm,
-            residuals=np.ldexp(self.history, -equation.exponent),
+            residuals=np.ldexp(residuals, -equation.exponent) if equation.exponent else residuals,
             error_estimate=self.error_estimate,
             method=final.method,
             attempts=tuple(self.attempts),

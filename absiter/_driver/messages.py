@@ -1,6 +1,6 @@
 """The outcome in words: what happened, why, and what to do about it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._methods.base import Method
 from .._result import Status
@@ -9,8 +9,7 @@ from .diagnosis import Diagnosis
 _FEW_ITERATIONS = 50  # a limit below this is a deliberate truncation, which needs no diagnosis
 
 
-@dataclass(frozen=True)
-class Facts:
+class Facts(NamedTuple):
     """What is known when an attempt ends. Residuals are relative to ‖b‖."""
 
     status: Status
@@ -24,12 +23,21 @@ class Facts:
     underflows: bool
 
 
+def _steps(method: Method, iterations: int) -> str:
+    if not method.traits.iterates:
+        return f"a dense direct solve by {method.name}"
+    return "1 iteration" if iterations == 1 else f"{iterations} iterations"
+
+
+def converged(method: Method, iterations: int, residual: float) -> str:
+    """Return the message of an attempt that has met the tolerance."""
+    steps = _steps(method, iterations)
+    return f"Converged in {steps}: the true relative residual is {residual:.2e}."
+
+
 def describe(method: Method, facts: Facts, diagnosis: Diagnosis) -> str:
-    """Return the message of an attempt. Finding the cause of a failure may take a few products."""
-    steps = f"{facts.iterations} iteration{'' if facts.iterations == 1 else 's'}"
-    steps = steps if method.traits.iterates else f"a dense direct solve by {method.name}"
-    if facts.status is Status.CONVERGED:
-        return f"Converged in {steps}: the true relative residual is {facts.residual:.2e}."
+    """Return the message of any other. Finding the cause of a failure may take a few products."""
+    steps = _steps(method, facts.iterations)
     if facts.status is Status.LEAST_SQUARES:
         return (
             f"Found the least-squares solution in {steps}: the relative residual is "

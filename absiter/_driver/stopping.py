@@ -9,7 +9,7 @@ from .._inputs.arguments import count
 UNLIMITED = 2**62
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Stopping:
     """Tolerances and limits. A limit of None leaves the choice to the method."""
 

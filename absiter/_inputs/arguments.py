@@ -64,6 +64,8 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 def count(name: str, value: Any, least: int = 0) -> int:
     """Return `value` as an integer of at least `least`. A whole float such as 1e4 will do."""
+    if type(value) is int and value >= least:
+        return value
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     try:
@@ -77,7 +79,7 @@ def count(name: str, value: Any, least: int = 0) -> int:
 
 def _as_float(value: Any) -> float:
     try:
-        return math.nan if isinstance(value, str | complex) else float(value)
+        return math.nan if isinstance(value, (str, complex)) else float(value)
     except (TypeError, ValueError):
         return math.nan
 
@@ -91,6 +93,8 @@ def real(name: str, value: Any) -> float:
 
 def non_negative(name: str, value: Any) -> float:
     """Return `value` as a float from 0 to infinity."""
+    if type(value) is float and value >= 0:
+        return value
     if not (number := _as_float(value)) >= 0:
         raise ValueError(f"{name} must be a real, non-negative number, not {value!r}")
     return number

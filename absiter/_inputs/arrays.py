@@ -35,7 +35,8 @@ def is_pydata_sparse(value: Any) -> bool:
 def as_array(name: str, value: Any) -> Array:
     """Return a plain array of a working dtype, which may share the caller's memory."""
     if type(value) is np.ndarray and value.dtype.kind in "fc":
-        return value.astype(floating(name, value.dtype), copy=False)
+        dtype = floating(name, value.dtype)
+        return value if value.dtype is dtype else value.astype(dtype, copy=False)
     if scipy.sparse.issparse(value):
         check_structure(name, value)
         value = in_dtype(value, floating(name, value.dtype)).toarray()
@@ -58,7 +59,7 @@ def as_array(name: str, value: Any) -> Array:
 def first_non_finite(values: Array) -> tuple[int, ...] | None:
     """Return the index of a NaN or an infinity. A large, finite array needs no temporary."""
     if values.size < _FEW:
-        if np.count_nonzero(np.isfinite(values)) == values.size:  # quicker than all()
+        if 0 not in np.isfinite(values).tobytes("A"):  # several times as quick as all()
             return None
     else:
         with np.errstate(all="ignore"):
@@ -90,7 +91,9 @@ def as_vectors(name: str, value: Any, length: int, shape: tuple[int, int]) -> Ar
 def as_vector(name: str, value: Any, length: int, shape: tuple[int, int]) -> Array:
     """Return finite data of shape (length,), given that or a single column."""
     array = as_vectors(name, value, length, shape)
-    if array.ndim == 2 and array.shape[1] != 1:
+    if array.ndim == 1:
+        return array
+    if array.shape[1] != 1:
         raise ValueError(
             f"{name} has shape {array.shape}, but must be one vector; "
             "absiter.solve takes several right-hand sides"
@@ -100,7 +103,6 @@ def as_vector(name: str, value: Any, length: int, shape: tuple[int, int]) -> Arr
 
 def working_vector(values: Array, dtype: np.dtype[Any]) -> Array:
     """Return the values as the kernels need them, copying only if they are not so already."""
-    flags = values.flags
-    if values.dtype == dtype and flags.c_contiguous and flags.aligned and flags.writeable:
+    if values.dtype == dtype and values.flags.carray:  # contiguous, aligned and writeable
         return values
     return np.array(values, dtype, order="C")

@@ -26,6 +26,10 @@ def is_operator(value: Any) -> bool:
 
 def as_source(name: str, value: MatrixLike, finite: bool = True) -> Source:
     """Check a matrix, and bring it to CSR, a dense array or a set of functions."""
+    if type(value) is np.ndarray:
+        return _as_dense(name, value, finite)
+    if isinstance(value, LinearOperator) and not getattr(value, "distributed", False):
+        return _as_functions(name, value)
     if scipy.sparse.issparse(value):
         return _as_csr(name, value, finite)
     if getattr(value, "distributed", False):
@@ -40,13 +44,7 @@ def as_source(name: str, value: MatrixLike, finite: bool = True) -> Source:
             f"{name} is a function, which has no shape; wrap it in "
             "scipy.sparse.linalg.LinearOperator"
         )
-    array = as_array(name, value)
-    if array.size == 1 and array.ndim < 2:
-        array = array.reshape(1, 1)
-    _check_two_dimensions(name, array.shape)
-    if finite:
-        check_finite(name, array)
-    return array if array.flags.forc else np.ascontiguousarray(array)
+    return _as_dense(name, value, finite)
 
 
 def as_operator(name: str, source: Source, backend: Backend) -> Operator:
@@ -64,11 +62,21 @@ def _check_two_dimensions(name: str, shape: tuple[int, ...]) -> None:
         raise ValueError(f"expected 2-D {name}, but its shape is {shape}")
 
 
+def _as_dense(name: str, value: Any, finite: bool) -> Array:
+    array = as_array(name, value)
+    if array.ndim != 2:
+        array = array.reshape(1, 1) if array.size == 1 and array.ndim < 2 else array
+        _check_two_dimensions(name, array.shape)
+    if finite:
+        check_finite(name, array)
+    return array if array.flags.forc else np.ascontiguousarray(array)
+
+
 def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
     _check_two_dimensions(name, A.shape)
     check_structure(name, A)
     A = in_dtype(A, floating(name, A.dtype)).tocsr()
-    stored, indices = A.indptr[-1], A.indices.dtype
+    stored, indices = A.indptr.item(-1), A.indices.dtype
     if len(A.data) > stored or indices != A.indptr.dtype or indices not in _INDICES:
         A = scipy.sparse.csr_array((A.data, A.indices, A.indptr), A.shape)  # trims and converts
     if finite and (index := first_non_finite(A.data[:stored])) is not None:
@@ -78,11 +86,11 @@ def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
     return A
 
 
-def _check_wrapped(name: str, A: LinearOperator) -> None:
+def _check_wrapped(name: str, parts: tuple[Any, ...]) -> None:
     """Check the sparse matrices in `aslinearoperator`'s result, and in sums and products of it."""
-    waiting, seen = [A], set()
+    waiting, seen = list(parts), set()
     while waiting:
-        if id(part := waiting.pop()) in seen:
+        if type(part := waiting.pop()) is np.ndarray or id(part) in seen:
             continue
         seen.add(id(part))
         if scipy.sparse.issparse(part):
@@ -94,8 +102,10 @@ def _check_wrapped(name: str, A: LinearOperator) -> None:
 def _as_functions(name: str, value: Any) -> Functions:
     _check_two_dimensions(name, tuple(value.shape))
     A = value if isinstance(value, LinearOperator) else aslinearoperator(value)
-    _check_wrapped(name, A)
-    dtype = None if A.dtype is None else floating(name, np.dtype(A.dtype))
+    if type(parts := getattr(A, "args", None)) is tuple and parts:
+        _check_wrapped(name, parts)
+    if (dtype := A.dtype) is not None:
+        dtype = floating(name, dtype if isinstance(dtype, np.dtype) else np.dtype(dtype))
     shape = int(A.shape[0]), int(A.shape[1])
     functions = Functions(shape, dtype, A.matvec, A.rmatvec, A.matmat, A.rmatmat, given=A)
     if hasattr(A, "row_block"):

@@ -12,6 +12,8 @@ import scipy.sparse
 from .._backend.csr import unsigned
 from .._types import Sparse
 
+_FEW = 2**12  # indices, below which the cost of a call to NumPy outweighs that of reading them
+
 
 class _DamageError(Exception):
     """The argument says what is wrong."""
@@ -20,8 +22,8 @@ class _DamageError(Exception):
 def check_structure(name: str, A: Sparse) -> None:
     """Refuse a matrix whose arrays do not fit its shape or each other. A is only read."""
     try:
-        if A.format in _CHECKS:
-            _CHECKS[A.format](A)
+        if check := _CHECKS.get(A.format):
+            check(A)
     except _DamageError as damage:
         raise ValueError(
             f"{name} is damaged: {damage} (it is a {A.format.upper()} matrix of shape {A.shape})"
@@ -64,8 +66,10 @@ def _check_range(label: str, indices: Any, bound: int) -> None:
         return
     # As unsigned, a negative index is in the upper half of the range, so one pass finds both kinds.
     one_pass = indices.dtype.isnative and bound <= 2 ** (8 * indices.itemsize - 1)
-    if one_pass and unsigned(indices).max() < bound:
-        return
+    if one_pass:
+        values = unsigned(indices)
+        if (values.item(values.argmax()) if values.size < _FEW else values.max()) < bound:
+            return
     for index in int(indices.min()), int(indices.max()):
         if not 0 <= index < bound:
             raise _DamageError(f"the {label} index {index} is out of the range 0 to {bound - 1}")
@@ -86,7 +90,7 @@ def _check_compressed(A: Sparse) -> None:
     _check_length("indptr", A.indptr, lines + 1, "the shape")
     if A.indptr[0] != 0:
         raise _DamageError(f"indptr starts at {A.indptr[0]}, not at 0")
-    if np.count_nonzero(falls := A.indptr[1:] < A.indptr[:-1]):
+    if 1 in (falls := A.indptr[1:] < A.indptr[:-1]).tobytes():  # quicker than any()
         raise _DamageError(f"indptr decreases after position {falls.argmax()}")
     stored = int(A.indptr[-1])
     for part, array in ("indices", A.indices), ("data", A.data):

@@ -16,7 +16,7 @@ def working_dtype(A: Source, b: Array | None, *others: Source | None) -> np.dtyp
     dtype, of_b = A.dtype, None if b is None else b.dtype
     if dtype is None:
         dtype = np.dtype(np.float64) if of_b is None else of_b
-    elif of_b is not None:
+    elif of_b is not None and of_b is not dtype:
         dtype = np.promote_types(dtype, of_b)
     for other in others:
         if other is not None and other.dtype is not None and other.dtype.kind == "c":

@@ -93,7 +93,8 @@ class Method(ABC):
     def __init__(self, system: System) -> None:
         self.system, self.backend = system, system.backend
         self.A, self.M = system.A, system.M
-        if self._traits.square and system.shape[0] != system.shape[1]:
+        rows, columns = system.shape
+        if rows != columns and self._traits.square:
             raise ValueError(
                 f"{self.name} needs a square A, but its shape is {system.shape}; "
                 "lsqr, lsmr, craig, kaczmarz, de_la_garza and method='auto' take any shape"

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._backend import Backend, Product
-from .._types import Array, Sparse
+from .._types import Array, Scalar, Sparse, Vector
 from .operator import MissingAdjointError, Operator
+from .scipy_functions import innermost
 
 Multiply = Callable[[Array], Any]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # a frozen one takes several times as long to build
 class Functions:
     """The user's products. `dtype` is None where the user has not said what they return."""
 
@@ -42,12 +43,18 @@ class _FunctionProduct(Product):
     """Calls through the checks until a result has passed them, and then calls directly."""
 
     def __init__(self, backend: Backend, checked: Multiply, direct: Multiply | None) -> None:
-        def first(x: Array) -> Array:
-            y = checked(x)
-            self._multiply = direct or checked
-            return y
+        self.backend, self._multiply, self._later = backend, checked, direct or checked
 
-        super().__init__(backend, first)
+    def apply(self, x: Vector, out: Vector) -> None:
+        y = self._multiply(x)
+        if type(y) is not np.ndarray or y.shape != out.shape:
+            y = np.asarray(y).reshape(out.shape)
+        out[...] = y
+        self._multiply = self._later
+
+    def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
+        self.apply(x, out)
+        return self.backend.dot(w, out)
 
 
 class FunctionOperator(Operator):
@@ -55,6 +62,7 @@ class FunctionOperator(Operator):
 
     def __init__(self, name: str, functions: Functions, backend: Backend) -> None:
         self._functions, self.reentrant = functions, functions.reentrant
+        self._function = innermost(functions.matvec)
         self.rows, self.block_size = functions.rows, functions.block_size
         declared_complex = functions.dtype is not None and functions.dtype.kind == "c"
         self._real = backend.dtype.kind == "f"
@@ -67,23 +75,24 @@ class FunctionOperator(Operator):
             self.products += functions.uncounted.pop()
 
     def _prepare_forward(self) -> Product:
-        return _FunctionProduct(self.backend, self._matvec, self._direct(self._functions.matvec))
+        return _FunctionProduct(self.backend, self._matvec, self._direct(self._function))
 
     def _prepare_backward(self) -> Product:
-        return _FunctionProduct(self.backend, self._rmatvec, self._direct(self._functions.rmatvec))
+        direct = self._direct(innermost(self._functions.rmatvec))
+        return _FunctionProduct(self.backend, self._rmatvec, direct)
 
     def _direct(self, function: Multiply | None) -> Multiply | None:
-        """Return the function if it can be trusted with the shape and dtype of its results."""
+        """Return the function if it can be trusted with the dtype of its results."""
         dtype = self._functions.dtype
         return function if dtype is not None and dtype == self.backend.dtype else None
 
     def _matvec(self, x: Array) -> Array:
-        return self._call(self._functions.matvec, x, self.shape[:1])
+        return self._call(self._function, x, self.shape[:1])
 
     def _rmatvec(self, y: Array) -> Array:
         if self._functions.rmatvec is not None:
             try:
-                return self._call(self._functions.rmatvec, y, self.shape[1:])
+                return self._call(innermost(self._functions.rmatvec), y, self.shape[1:])
             except NotImplementedError:
                 pass
         raise MissingAdjointError(

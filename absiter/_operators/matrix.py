@@ -43,7 +43,7 @@ class MatrixOperator(Operator):
         return self._prepare(self.matrix)
 
     def _prepare_backward(self) -> Product:
-        return self._prepare(self._conjugate_transpose)
+        return self._forward.adjoint() or self._prepare(self._conjugate_transpose)
 
     def _multiply_block(self, X: Array, adjoint: bool) -> Array:
         if self._is_diagonal:

@@ -12,7 +12,7 @@ from .._backend import cgroups
 if sys.platform != "win32":
     import resource
 
-_SLIGHT = 2**20  # bytes; a request this small is not worth the look at the limits
+SLIGHT = 2**20  # bytes; a request this small is not worth the look at the limits
 
 
 def available_memory() -> int:
@@ -22,7 +22,7 @@ def available_memory() -> int:
 
 def require_memory(size: int, what: str, remedy: str) -> None:
     """Raise before anything is allocated if `size` bytes cannot fit."""
-    if size > _SLIGHT and size > (limit := available_memory()):
+    if size > SLIGHT and size > (limit := available_memory()):
         raise ValueError(
             f"{what} needs {size / 2**30:,.2f} GiB, and this process may have "
             f"{limit / 2**30:,.2f} GiB; {remedy}"

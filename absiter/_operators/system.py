@@ -6,11 +6,11 @@ import numpy as np
 
 from .._backend import Backend
 from .._types import Array, Vector
-from .memory import require_memory
+from .memory import SLIGHT, require_memory
 from .operator import Operator
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class System:
     """A, the preconditioner M (the adjoint of the paper's H1), and the backend for their dtype."""
 
@@ -44,7 +44,8 @@ class System:
     def require_vectors(self, count: int, length: int) -> None:
         """Refuse a window that is larger than the machine's memory."""
         size = count * max(length, self.A.longest) * self.backend.dtype.itemsize
-        require_memory(size, f"a window of {count} vectors", "choose a smaller m")
+        if size > SLIGHT:
+            require_memory(size, f"a window of {count} vectors", "choose a smaller m")
 
     def precondition(self, z: Vector, room: Vector) -> Vector:
         """Return M z, in `room`; without M that is z itself, and `room` is left alone."""

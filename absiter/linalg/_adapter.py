@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._driver import Stopping
+from .._driver.callbacks import observers_for
 from .._driver.stopping import limit
 from .._inputs.arguments import check_keywords, choice, non_negative
 from .._inputs.arrays import as_vector, working_vector
@@ -20,7 +21,6 @@ from .._operators.function import Functions
 from .._operators.scaling import times_power
 from .._result import Result
 from .._solving.prepared import PreparedSystem
-from .._solving.request import Request
 from .._solving.setup import Setup, preconditioner_for
 from .._types import Array, MatrixLike
 
@@ -38,7 +38,8 @@ def scipy_function(function: Callable[_Parameters, _Returned]) -> Callable[_Para
 
     @functools.wraps(function)
     def checked(*args: _Parameters.args, **keywords: _Parameters.kwargs) -> _Returned:
-        check_keywords(function.__name__, keywords, names)
+        if keywords:
+            check_keywords(function.__name__, keywords, names)
         with np.errstate(all="ignore"):
             return function(*args, **keywords)
 
@@ -76,14 +77,16 @@ def prepare(
     rows, n = shape = source.shape
     b = as_vector("b", b, rows, shape)
     start = None if x0 is None or isinstance(x0, str) else as_vector("x0", x0, n, shape)
-    right = preconditioner_for(source, own_preconditioner(A) if own and M is None else M)
+    M = own_preconditioner(A) if own and M is None else M
+    right = None if M is None else preconditioner_for(source, M)
     left = None if M1 is None else preconditioner_for(source, M1, "M1", left=True)
     dtype = working_dtype(source, b, start, right, left)
     dtype = np.promote_types(dtype, np.float64) if double else dtype
 
     def make_method(system: System) -> Method:
-        sides = {} if left is None else {"left": with_preconditioner(system, left, "M1")}
-        return kind(system, **sides, **options)
+        if left is not None:
+            options["left"] = with_preconditioner(system, left, "M1")
+        return kind(system, **options)
 
     prepared = PreparedSystem(Setup(source, right, kind.name, make_method, shift=shift), dtype)
     if isinstance(x0, str) and choice("x0", x0, ["Mb"]) and rows == n:
@@ -118,10 +121,13 @@ def solve_by_steps(
 ) -> Result:
     """Solve, counting steps and calling back after each; SciPy's usual limit is 10n."""
     steps = limit("maxiter", maxiter, 10 * len(b) if default_limit is None else default_limit)
-    rtol = non_negative("rtol", rtol)  # None is no default here
-    return prepared.solve(b, x0, Request(rtol, atol, None, steps, callback, False, None))
+    conditions, observers = stopping(rtol, atol, steps), observers_for(callback)
+    driver = prepared.start(b, x0, conditions)
+    driver.after_step = observers
+    prepared.run(driver)
+    return driver.result()
 
 
 def stopping(rtol: float, atol: float, steps: int, cycles: int | None = None) -> Stopping:
-    """Check the tolerances, for a function whose limits or callbacks are not those of `solve`."""
+    """Check the tolerances, for which None is no default here."""
     return Stopping(non_negative("rtol", rtol), non_negative("atol", atol), steps, cycles)

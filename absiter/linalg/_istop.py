@@ -82,7 +82,7 @@ class LeastSquares:
         driver = self._prepared.start(
             self._b, self._x0, Stopping(0.0, 0.0, UNLIMITED if self._most else 0)
         )
-        driver.after_step = [self._test]
+        driver.after_step, driver.explains = [self._test], False
         self._prepared.run(driver)
         # Far from x0, rounding parts the recurrence's residual from the true one.
         while self._istop == 1 and not self._damp and not self._small(driver, driver.iterate.norm):
@@ -126,8 +126,10 @@ class LeastSquares:
         x, r1 = equation.user_x(driver.iterate.x), equation.user_norm(driver.iterate.norm)
         r2 = math.hypot(r1, self._damp * norm(x))
         x = x if self._origin is None else x + self._origin
-        anorm = float(np.ldexp(method.frobenius, -exponent))
-        gradient = float(np.ldexp(method.gradient, -exponent - equation.exponent))
+        anorm, gradient = float(method.frobenius), float(method.gradient)
+        if exponent or equation.exponent:
+            anorm = float(np.ldexp(anorm, -exponent))
+            gradient = float(np.ldexp(gradient, -exponent - equation.exponent))
         return Ending(
             x, self._istop, driver.iterations, r1, r2, anorm, method.condition, gradient, norm(x)
         )

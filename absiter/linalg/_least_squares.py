@@ -73,7 +73,8 @@ def lsqr(
     n = problem.system.shape[1]
     end = problem.solve(atol, btol, conlim, ("iter_lim", iter_lim, 2 * n), show)
     var = np.zeros(n) if problem.method.variances is None else problem.method.variances
-    var = np.ldexp(var, 2 * problem.system.A.exponent)
+    if exponent := problem.system.A.exponent:
+        var = np.ldexp(var, 2 * exponent)
     return end.x, end.istop, end.itn, end.r1, end.r2, end.anorm, end.cond, end.ar, end.xnorm, var
 
 

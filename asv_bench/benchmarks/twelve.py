@@ -69,3 +69,40 @@ class Twelve:
             require(self.solved(solve(library, name, self.operator, self.b, rtol)), "residual")
             counts.append(self.products)
         return counts[0] / counts[1]
+
+
+class SmallCalls:
+    """The fixed cost of a call: default arguments, on a system that takes a few steps."""
+
+    params = (NAMES, [3, 30, 1_000], ["sparse", "dense", "operator", "wrapped"])
+    param_names = ["solver", "n", "form"]
+
+    def setup(self, name, n, form):
+        self.A = A = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+        self.b = np.random.default_rng(0).standard_normal(n)
+        self.given = {
+            "sparse": A,
+            "dense": A.toarray(),
+            "operator": spla.LinearOperator(A.shape, A.__matmul__, A.__matmul__, dtype=float),
+            "wrapped": spla.aslinearoperator(A),
+        }[form]
+
+    @unit("times SciPy's time")
+    def track_time(self, name, n, form):
+        ours, theirs = getattr(absiter, name), getattr(spla, name)
+        times, answers = race(
+            lambda: ours(self.given, self.b), lambda: theirs(self.given, self.b), **SMALL
+        )
+        require(residual(self.A, self.b, answers[0][0]) <= 1e-4, "residual above the tolerance")
+        return times[0] / times[1]
+
+
+class SmallSolve:
+    """The automatic choice on six unknowns, beside a direct solver."""
+
+    @unit("times spsolve's time")
+    def track_time(self):
+        A, b = gallery.poisson((3, 2)), np.arange(6.0)
+        times, answers = race(lambda: absiter.solve(A, b).x, lambda: spla.spsolve(A, b), **SMALL)
+        require(np.allclose(*answers), "the solutions differ")
+        return times[0] / times[1]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -19,14 +18,12 @@ from .quadrature import gauss_error, lanczos_condition
 _MEASURED = 8  # directions without positive curvature whose Rayleigh quotients are taken
 
 
-@dataclass
 class _Signs:
     """What the steps have shown of the signs of A and M. Either may be negative definite."""
 
-    positive: bool = False  # some pᴴAp was
-    quotients: list[float] = field(default_factory=list)  # pᴴAp / pᴴp, where it was not
-    of_M: set[bool] = field(default_factory=set)  # whether rᴴMr was positive
-    null_M: bool = False
+    positive = False  # some pᴴAp was
+    quotients: tuple[float, ...] = ()  # pᴴAp / pᴴp, where it was not
+    positive_M = other_M = null_M = False  # some rᴴMr was positive, was not, and was zero
 
 
 class CG(Method):
@@ -38,10 +35,10 @@ class CG(Method):
 
     def __init__(self, system: System, *, m: int = 2, keep: str = "last") -> None:
         super().__init__(system)
-        self.m = window_size(m, max(system.shape[1], 2))
-        self._ring = Ring(self.m, keep)
-        self._two_term = self.m == 2 and keep == "last"
+        self.m = m if type(m) is int and m == 2 else window_size(m, max(system.shape[1], 2))
+        self._two_term = self.m == 2 and isinstance(keep, str) and keep == "last"
         if not self._two_term:
+            self._ring = Ring(self.m, keep)
             self._P, self._Q = system.window(2 * (self.m - 1)).reshape(
                 2, self.m - 1, self.A.shape[1]
             )
@@ -63,8 +60,8 @@ class CG(Method):
         A, M, backend, p, q = self.A, self.M, self.backend, self._p, self._q
         z = self.system.precondition(r, q)  # q is free while z is needed
         rho = backend.dot(r, z)
-        p[:] = z
-        if context.compiled_loops and self._small is not None:
+        p[...] = z
+        if context.compiled_loops and A.matrix is not None and self._small is not None:
             rho = yield from self._compiled_steps(x, r, rho.real, context)
         while True:
             alpha = self._step_length(rho, A.apply_dot(p, q, p))
@@ -115,13 +112,15 @@ class CG(Method):
 
     def _step_length(self, slope: Scalar, curvature: Scalar) -> Scalar:
         signs = self._signs
-        signs.of_M.add(slope.real > 0)
-        signs.null_M |= not slope
+        if slope.real > 0:
+            signs.positive_M = True
+        else:
+            signs.other_M, signs.null_M = True, signs.null_M or not slope
         if curvature.real > 0:
             signs.positive = True
         elif len(signs.quotients) < _MEASURED:
             length = self.backend.norm(self._p)
-            signs.quotients.append(length and curvature.real / length / length)
+            signs.quotients += (length and curvature.real / length / length,)
         alpha = quotient(slope, curvature, "pᴴAp")
         self._decrements.append(abs(alpha * slope))
         self._lengths.append(alpha.real)
@@ -146,7 +145,7 @@ class CG(Method):
         quotients = self._signs.quotients
         if not quotients:
             return False
-        if quotients == [0] * len(quotients) and not self._signs.positive:
+        if not any(quotients) and not self._signs.positive:
             return True
         rounding = 100 * self.backend.eps * typical_norm(self.A)
         return min(quotients) < -rounding and (self._signs.positive or max(quotients) == 0)
@@ -161,6 +160,7 @@ class CG(Method):
             return "A is not positive definite, and cg needs that; use minres."
         if self._two_term and self.M is not None and not is_hermitian(self.M, (self._p, self._q)):
             return "M is not a fixed symmetric (Hermitian) operator; use m > 2, or fgmres."
-        if self.M is not None and (len(self._signs.of_M) > 1 or self._signs.null_M):
+        signs = self._signs
+        if self.M is not None and ((signs.positive_M and signs.other_M) or signs.null_M):
             return "M is not positive definite, and cg needs that; use such an M, or gmres."
         return None

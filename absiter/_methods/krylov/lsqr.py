@@ -25,10 +25,11 @@ class LSQR(Method):
     def __init__(self, system: System, damping: float = 0.0, variances: bool = False) -> None:
         super().__init__(system)
         self._damping = damping
-        self._w, self._s = system.window(2)
+        pair = system.window(2)
+        self._w, self._s = pair[0], pair[1]
         # v lies in the domain of M, which is that of b if M has the shape of a pseudo-inverse.
         length = (system.M or system.A).shape[1]
-        (self._v,) = system.window(1, length)
+        self._v = system.window(1, length)[0]
         self._q, self._room = system.image(), system.room()
         self._adjoint_room = self._room if length == len(self._w) else system.image()
         self._adjoint_of_M = PreconditionerAdjoint(system)
@@ -50,7 +51,8 @@ class LSQR(Method):
     def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         # To save two passes, u and v are not normalised: their lengths are β and α.
         backend, u, v, w = self.backend, r, self._v, self._w
-        v[:] = w[:] = 0
+        v.fill(0)
+        w.fill(0)
         remainder = backend.norm(u)  # the part of ‖r̄‖ that later steps can still reduce
         backend.scale(1 / remainder, u, u)
         beta = 1.0
