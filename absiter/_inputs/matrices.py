@@ -1,5 +1,6 @@
 """A matrix in any of its forms: sparse, dense or an operator."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -67,9 +68,12 @@ def _as_dense(name: str, value: Any, finite: bool) -> Array:
     if array.ndim != 2:
         array = array.reshape(1, 1) if array.size == 1 and array.ndim < 2 else array
         _check_two_dimensions(name, array.shape)
+    array = array if array.flags.forc else np.ascontiguousarray(array)
     if finite:
-        check_finite(name, array)
-    return array if array.flags.forc else np.ascontiguousarray(array)
+        entries = array.ravel("K")  # BLAS, which will multiply by them, is quickest to read them
+        if not math.isfinite(np.vdot(entries, entries).real):  # which may be a mere overflow
+            check_finite(name, array)
+    return array
 
 
 def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
