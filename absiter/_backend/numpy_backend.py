@@ -245,9 +245,12 @@ class _DenseProduct(_MatrixProduct):
 class _SparseProduct(_MatrixProduct):
     """A x, or Aᵀx from the same arrays: building the transpose costs as much as ten products."""
 
+    _A: Sparse
+
     def __init__(self, backend: Backend, A: Sparse, transposed: bool = False) -> None:
         super().__init__(backend, A)
-        self._transposed, self._loop = transposed, product_loop(type(self._A), transposed)
+        kind: Any = type(self._A)
+        self._transposed, self._loop = transposed, product_loop(kind, transposed)
         self._shape = A.shape[::-1] if transposed else A.shape
 
     def apply(self, x: Vector, out: Vector) -> None:
