@@ -3,12 +3,14 @@
 import functools
 import time
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .._result import Result
+from ..linalg._direct_inverse import RefinedInverse
 from ..linalg._patch_substitutes import SUBSTITUTES, Function
 from .report import Report
 
@@ -20,13 +22,21 @@ _ISTOP_FAILURES = {
     7: "the iterations ran out, or a value was not finite",
 }
 
-# Holds the latest Result of the call that is being recorded.
-_latest: ContextVar[list[Result] | None] = ContextVar("latest", default=None)
+
+@dataclass
+class _Plans:
+    """What served the call that is being recorded: `spsolve` returns a bare x, which cannot say."""
+
+    iterative: str = "-"
+    direct: str = "SuperLU"
+
+
+_plans: ContextVar[_Plans | None] = ContextVar("plans", default=None)
 
 
 def record_into(report: Report) -> None:
     """Have every later call of a substitute counted in `report`."""
-    _keep_latest_result()
+    _note_plans()
 
     def observe(name: str, function: Function, args: Any, keywords: dict[str, Any]) -> Any:
         size = _size(args[0] if args else keywords.get("A"))
@@ -38,24 +48,33 @@ def record_into(report: Report) -> None:
     SUBSTITUTES.observer = observe
 
 
-def _keep_latest_result() -> None:
-    """Catch each Result as it is made: `spsolve` returns a bare x, which names no plan."""
-    new = Result.__new__
+def _note_plans() -> None:
+    """Wrap the two places that know a plan, so that solves with no report pay nothing for it."""
+    new, solve = Result.__new__, RefinedInverse.solve
 
-    def kept(*args: Any, **keywords: Any) -> Result:
+    def noted_result(*args: Any, **keywords: Any) -> Result:
         result: Result = new(*args, **keywords)
-        if (latest := _latest.get()) is not None:
-            latest[:] = [result]
+        if (plans := _plans.get()) is not None and vars(result).get("attempts"):
+            plans.iterative = result.attempts[-1].label
         return result
 
-    Result.__new__ = staticmethod(kept)  # type: ignore[assignment]
+    def noted_solve(inverse: RefinedInverse, *args: Any, **keywords: Any) -> Any:
+        plans = _plans.get() or _Plans()
+        plans.iterative = "-"
+        X = solve(inverse, *args, **keywords)
+        factors = vars(inverse).get("_factors")  # which are made only if iteration will not do
+        plans.direct = "SuperLU" if X is None else getattr(factors, "name", plans.iterative)
+        return X
+
+    Result.__new__ = staticmethod(noted_result)  # type: ignore[assignment]
+    RefinedInverse.solve = noted_solve  # type: ignore[assignment]
 
 
 def _record(
     report: Report, name: str, size: str, function: Function, /, *args: Any, **keywords: Any
 ) -> Any:
-    latest: list[Result] = []
-    token, start = _latest.set(latest), time.perf_counter()
+    plans = _Plans()
+    token, start = _plans.set(plans), time.perf_counter()
     try:
         returned = function(*args, **keywords)
     except BaseException as error:
@@ -63,9 +82,9 @@ def _record(
         report.add(name, size, "-", seconds, f"{type(error).__name__}: {error}")
         raise
     finally:
-        _latest.reset(token)
+        _plans.reset(token)
     seconds = time.perf_counter() - start
-    report.add(name, size, _plan(name, returned, latest), seconds, _failure(name, returned))
+    report.add(name, size, _plan(name, returned, plans), seconds, _failure(name, returned))
     return returned
 
 
@@ -76,18 +95,14 @@ def _size(A: Any) -> str:
     return " x ".join(map(str, shape)) if isinstance(shape, tuple) and shape else "?"
 
 
-def _plan(name: str, returned: Any, latest: list[Result]) -> str:
+def _plan(name: str, returned: Any, plans: _Plans) -> str:
     if name in _LEAST_SQUARES:
         return name
     if name in _FACTORING:
         return "set-up"
     if isinstance(returned, Result):
-        result = returned
-    elif latest and latest[0].converged:
-        result = latest[0]
-    else:
-        return "SuperLU"
-    return result.attempts[-1].label if result.attempts else result.method
+        return returned.attempts[-1].label if returned.attempts else returned.method
+    return plans.direct
 
 
 def _failure(name: str, returned: Any) -> str | None:

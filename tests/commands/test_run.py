@@ -119,6 +119,19 @@ def test_the_report_follows_the_traceback_and_names_the_failures(python):
         assert re.search(f"^{row}", table, re.MULTILINE), (row, table)
 
 
+@pytest.mark.parametrize(("way", "plan"), [("FACTORS", r"\((rslab|PARDISO)"), ("ITERATION", "cg")])
+def test_the_report_names_the_plan_of_a_large_spsolve(python, way, plan):
+    pytest.importorskip("rslab")
+    program = f"""
+        import numpy as np, scipy.sparse.linalg as spla, absiter
+        from absiter.linalg import _direct_route as route
+        route.is_large, route.choose = lambda A: True, lambda A, solves: route.Way.{way}
+        spla.spsolve(absiter.gallery.poisson((12, 12, 12)), np.ones(1728))
+    """
+    status, _, errors = python(program, *RUN, "--report", "folder/program.py")
+    assert status == 0 and re.search(f"spsolve +1728 x 1728 .*{plan}", errors), errors
+
+
 def test_a_report_of_no_solves_says_so(python):
     status, _, errors = python("raise SystemExit(4)", *RUN, "--report", "folder/program.py")
     assert status == 4 and "called none" in errors
