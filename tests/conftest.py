@@ -9,6 +9,7 @@ from hypothesis import settings
 from absiter._backend import jit_policy
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["ABSITER_COMPILE"] = "always"  # or a test's backend would depend on the tests before it
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

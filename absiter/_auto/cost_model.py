@@ -1,11 +1,12 @@
 """What each kind of work would cost.
 
 Costs are seconds on a nominal machine, computed from sizes alone. Only their ratios matter, and no
-clock is read, so the same system always takes the same plans.
+clock is read, so the same system takes the same plans wherever the same kernels are at hand.
 """
 
 import math
 
+from .._backend.jit_policy import Group, waiting_time
 from .._methods.base import Method
 from .._methods.krylov.bicgstab import BiCGSTAB
 from .._methods.krylov.cg import CG
@@ -69,6 +70,16 @@ class CostModel:
     def per_entry(self, seconds: float) -> float:
         """Return the cost of a set-up that is linear in the entries."""
         return 1e-3 + seconds * self._width * self._A.nonzeros
+
+    def kernels(self, group: Group, passes: float = 0) -> float:
+        """Return the cost of loading or compiling what a preconditioner needs.
+
+        `passes` over A are the work of kernels that are interpreted if they are not compiled.
+        """
+        if self._system.backend.distributed:  # the ranks' caches may differ, and their plans not
+            return 0.0
+        entries = self._A.nonzeros
+        return waiting_time(group, self._system.shape, entries, passes * entries)
 
     def ordering(self, dissect: bool) -> float:
         """Return the cost of a symbolic analysis, by nested dissection or by minimum degree."""

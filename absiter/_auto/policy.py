@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._backend import jit_policy
 from .._backend.caching import cached_property
 from .._methods.krylov.bicgstab import BiCGSTAB
 from .._methods.krylov.cg import CG
@@ -69,15 +70,16 @@ class Policy:
     def _multigrid(self) -> Iterator[Plan]:
         """Yield the plans for a square A whose diagonal has one sign."""
         A, step, linear = self._A, self.costs.step, self.costs.per_entry
+        kernels = self.costs.kernels
         row_sum, weight = A.stencil_weights
         waves = row_sum < -0.005  # a negative shift makes A indefinite, as in Helmholtz's equation
         if not A.hermitian:
             sweeps = max(30, A.depth / 5) * step(20, 2, 5)
-            yield Plan(
-                BiCGSTAB, recipes.ILU0, {}, linear(6e-8), sweeps, 1000, 0.1 if waves else 0.5
-            )
+            setup = linear(6e-8) + kernels(jit_policy.TRIANGULAR_SOLVES, 100)
+            yield Plan(BiCGSTAB, recipes.ILU0, {}, setup, sweeps, 1000, 0.1 if waves else 0.5)
         elif not A.factors.is_mesh and A.laplacian_like:
             setup, solve = 0.01 + linear(4e-7), 25 * step(7, 1, 8)
+            setup += kernels(jit_policy.APPROXIMATE_CHOLESKY, 150)
             yield Plan(CG, recipes.APPROXIMATE_CHOLESKY, {}, setup, solve, 1000, chance=0.95)
         if A.is_diffusion:
             cycles, chance = 15, 0.95 if A.hermitian else 0.7
@@ -87,12 +89,15 @@ class Policy:
             cycles, chance = 30, 0.8 if -0.005 < row_sum < 0.1 and weight < 3.1 else 0.05
         method, vectors = (CG, 7) if A.hermitian else (GMRES, 30)
         setup = 0.02 + linear(2e-7 if A.factors.is_mesh else 8e-7)
+        scalar = A.system.backend.dtype.kind == "f" and (A.is_diffusion or not A.has_nodes)
+        setup += kernels(jit_policy.CLASSICAL_MULTIGRID if scalar else jit_policy.AGGREGATION)
         yield Plan(method, recipes.AMG, {}, setup, cycles * step(vectors, 1, 8), 1000, chance)
 
     def _block_preconditioners(self) -> Iterator[Plan]:
         """Yield the plans for a saddle-point matrix."""
         A, step, linear = self._A, self.costs.step, self.costs.per_entry
         setup, solve = 0.02 + linear(2e-7), 40 * step(30, 1, 7)
+        setup += self.costs.kernels(jit_policy.CLASSICAL_MULTIGRID)
         if A.hermitian and A.blocks.leading_is_diagonal:
             yield Plan(MINRES, recipes.DEFINITE_BLOCKS, {}, setup, solve, 1000, 0.8)
         else:

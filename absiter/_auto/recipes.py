@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._backend.jit_policy import count_factoring, suits_kernels
 from .._types import Array, Sparse
+from .cost_model import CostModel
 from .plan import Recipe
 from .properties import Properties
 
@@ -49,6 +51,8 @@ def _factors(A: Properties, single: bool = False) -> Any:
     factors = A.factors
     if factors.analysis is None:
         factors.analyse(dissect=False)
+    if suits_kernels(A.system.shape, A.nonzeros):
+        count_factoring(CostModel(A).factoring(factors.size))
     return factors.analysis.factor(factors.matrix, single=single)
 
 

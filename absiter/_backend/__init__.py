@@ -1,8 +1,9 @@
 """The vector and matrix operations that every method is written in, and how they are run.
 
 `numpy_backend` defines the operations, and `numba_backend` runs them as `kernels` on the
-`thread_pool`. `jit_policy` decides what is compiled, `compiling` how, and `kernel_cache` keeps the
-result. `threads` and `cgroups` find the limits of the process. Importing this imports no Numba.
+`thread_pool`; `deferred_backend` moves from the one to the other. `jit_policy` decides what is
+compiled, `compiling` how, and `kernel_cache` keeps the result, which `cache_lookup` finds.
+`threads` and `cgroups` find the limits of the process. Importing this imports no Numba.
 """
 
 import functools
@@ -11,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from . import forking, sources  # noqa: F401 (both have to act on import)
-from .jit_policy import use_compiled_backend
+from .jit_policy import defer_backend, use_compiled_backend
 from .numpy_backend import Backend, Product
 from .threads import available_threads
 
-__all__ = ["Backend", "Product", "available_threads", "select_backend"]
+__all__ = ["Backend", "Product", "available_threads", "select_backend", "starting_backend"]
 
 
 def select_backend(dtype: np.dtype[Any], shape: tuple[int, int], entries: int = 0) -> Backend:
@@ -25,6 +26,17 @@ def select_backend(dtype: np.dtype[Any], shape: tuple[int, int], entries: int = 
 
         return CompiledBackend(dtype)
     return _numpy_backend(dtype, min(shape) == 0)
+
+
+def starting_backend(
+    dtype: np.dtype[Any], shape: tuple[int, int], entries: int, automatic: bool
+) -> Backend:
+    """Return the backend for a solve in one process, which may be over before kernels would pay."""
+    if defer_backend(shape, entries, automatic):
+        from .deferred_backend import DeferredBackend
+
+        return DeferredBackend(dtype)
+    return select_backend(dtype, shape, entries)
 
 
 @functools.cache

@@ -57,6 +57,13 @@ class CompiledProduct(Product):
         self._run(compressed.residual, sums, self._csr, b, gain, x, out)
         return np.add.reduce(sums).item()
 
+    def settle(self) -> None:
+        """Move to the final format now."""
+        self._find_stencils()
+        if not self.stencil:
+            self._copy()
+        self._uses = _PRODUCTS_BEFORE_COPY + 1
+
     def _run(self, kernel: Any, *args: Any) -> None:
         pool.run(kernel, self._rows, self._work, *args, block=self._block)
 

@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from . import jit_policy
 from .kernel_cache import KernelCache
 
 JIT_ENABLED = not numba.config.DISABLE_JIT
@@ -23,6 +24,8 @@ def _compiler(flags: set[str]) -> Callable[[Kernel], Kernel]:
         if JIT_ENABLED:
             with contextlib.suppress(Exception):  # with no writable folder, each process compiles
                 kernel._cache = KernelCache(function, flags)
+        name = f"{function.__module__.rpartition('.kernels.')[2]}.{function.__name__}"
+        jit_policy.kernels[name] = kernel
         return kernel
 
     return compile_on_first_call

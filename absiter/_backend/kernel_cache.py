@@ -23,7 +23,7 @@ from numba.core.serialize import dumps
 from .sources import IMPORTED_DIGEST, source_digest
 
 _VERSIONS = numba.__version__, llvmlite.__version__, np.__version__
-_CHECKSUM = hashlib.sha256().digest_size
+_HEADER = 2 * hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):
@@ -53,10 +53,11 @@ def _source_is_as_imported() -> bool:
 
 
 class _Files:
-    """A file for each signature and processor: a checksum, then the key and the code.
+    """A file for each signature and processor: a header, then the key and the code.
 
-    The checksum covers the stamp, so a stale file is passed over unread, as a damaged one is. The
-    name does not, so a new version overwrites the files of the old.
+    The header is the digest of the source, for `cache_lookup`, and a checksum. That covers the
+    stamp, so a stale file is passed over unread, as a damaged one is. The name does not, so a new
+    version overwrites the files of the old.
     """
 
     def __init__(self, folder: Path, name: str, variant: object, stamp: object) -> None:
@@ -65,16 +66,16 @@ class _Files:
 
     def load(self, key: Any) -> Any:
         content = self._path(key).read_bytes()
-        if content[:_CHECKSUM] != self._checksum(content[_CHECKSUM:]):
+        if content[:_HEADER] != self._header(content[_HEADER:]):
             return None
-        stored_key, code = pickle.loads(content[_CHECKSUM:])
+        stored_key, code = pickle.loads(content[_HEADER:])
         return code if stored_key == key else None
 
     def save(self, key: Any, code: Any) -> None:
         path, content = self._path(key), dumps((key, code))
         draft = path.with_suffix(f".{uuid.uuid4().hex[:16]}")
         try:
-            draft.write_bytes(self._checksum(content) + content)
+            draft.write_bytes(self._header(content) + content)
             os.replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
@@ -83,8 +84,8 @@ class _Files:
         for path in self._folder.glob(f"{self._name}-*.nbc"):
             path.unlink(missing_ok=True)
 
-    def _checksum(self, content: bytes) -> bytes:
-        return hashlib.sha256(self._stamp + content).digest()
+    def _header(self, content: bytes) -> bytes:
+        return (IMPORTED_DIGEST or b"") + hashlib.sha256(self._stamp + content).digest()
 
     def _path(self, key: Any) -> Path:
         signature, processor = key[:2]

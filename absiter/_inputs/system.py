@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backend import select_backend
+from .._backend import starting_backend
 from .._operators import System
 from .._operators.shifted import ShiftedOperator
 from .._types import Array
@@ -25,10 +25,15 @@ def working_dtype(A: Source, b: Array | None, *others: Source | None) -> np.dtyp
 
 
 def build_system(
-    A: Source, M: Source | None, dtype: np.dtype[Any], shift: float = 0.0, name: str = "M"
+    A: Source,
+    M: Source | None,
+    dtype: np.dtype[Any],
+    shift: float = 0.0,
+    name: str = "M",
+    automatic: bool = False,
 ) -> System:
     """Choose the backend, and tie A − shift·I and M to it."""
-    backend = select_backend(dtype, A.shape, getattr(A, "nnz", 0))
+    backend = starting_backend(dtype, A.shape, getattr(A, "nnz", 0), automatic)
     operator = as_operator("A", A, backend)
     plain = System(ShiftedOperator(operator, shift) if shift else operator, None, backend)
     return plain if M is None else with_preconditioner(plain, M, name)

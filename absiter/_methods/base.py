@@ -85,6 +85,8 @@ class Method(ABC):
     remedy: ClassVar[str] = "Try a preconditioner M, or method='auto'."
     estimates_error: ClassVar[bool] = False  # it has an `error_norm`
     _traits = Traits()  # of the class, or as its constructor replaces them
+    _loop_matrix: Any = None
+    _counted = 0  # the products with A when `_small` was last asked for
 
     # What a method may report of the step that it has just yielded:
     optimality: float = math.inf  # its own value of ‖Aᴴr‖ / (‖A‖‖r‖)
@@ -105,10 +107,13 @@ class Method(ABC):
         """What the layers above may assume of this method."""
         return self._traits
 
-    @cached_property
+    @property
     def _small(self) -> Any:
-        """A as the compiled loops take it, or None."""
-        return small_matrix(self.system)
+        """A as the compiled loops take it, or None. They may be worth loading by a later run."""
+        if self._loop_matrix is None:
+            steps, self._counted = self.A.products - self._counted, self.A.products
+            self._loop_matrix = small_matrix(self.system, steps)
+        return self._loop_matrix
 
     @cached_property
     def stored_copy(self) -> Operator | None:

@@ -10,12 +10,15 @@ from .._operators import System
 LONGEST_BURST = 256  # steps between two returns to Python
 
 
-def small_matrix(system: System) -> Any:
-    """Return A in the form that the compiled loops take, or None if they do not apply."""
+def small_matrix(system: System, steps: int) -> Any:
+    """Return A in the form that the compiled loops take, or None if they do not apply yet.
+
+    `steps` have been taken without them since the last time of asking.
+    """
     A, backend = system.A.matrix, system.backend
     if A is None or isinstance(A, np.ndarray) or A.dtype != backend.dtype or backend.threaded:
         return None
-    if system.M is not None or not use_compiled_loop(system.shape[1]):
+    if system.M is not None or not use_compiled_loop(system.shape[1], steps):
         return None
     from .._backend.kernels import krylov_loops
 

@@ -40,7 +40,8 @@ class Setup:
 
     def system(self, dtype: np.dtype[Any]) -> System:
         """Tie A and M to a backend."""
-        return build_system(self.A, self.M, dtype, self.shift, self.M_name)
+        automatic = self.make_method is None
+        return build_system(self.A, self.M, dtype, self.shift, self.M_name, automatic)
 
     def strategy(self, system: System) -> Strategy:
         """Set up the method that was asked for."""

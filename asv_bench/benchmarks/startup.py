@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
 
@@ -43,7 +44,44 @@ class FirstSolve:
         )
         statement = f"assert absiter.solve(A, b, method={method!r}).converged"
         with tempfile.TemporaryDirectory() as folder:
-            env = os.environ | {"NUMBA_CACHE_DIR": folder}
+            env = os.environ | {"NUMBA_CACHE_DIR": folder, "ABSITER_COMPILE": "auto"}
             if cache == "filled":
-                seconds(statement, setup, env)
+                seconds(statement, setup, env | {"ABSITER_COMPILE": "always"})
             return seconds(statement, setup, env)
+
+
+SCRIPT = """
+import numpy as np, scipy.sparse as sp
+from {library} import cg
+def second_difference(n):
+    return sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+A = sp.kronsum(*map(second_difference, {grid}), format="csr")
+assert cg(A, np.ones(A.shape[0]), rtol=1e-8)[1] == 0
+"""
+GRIDS = {1000: (25, 40), 22_500: (150, 150), 250_000: (500, 500)}
+
+
+class WholeScript:
+    """A process that solves one Poisson problem by `cg`, from its start to its exit."""
+
+    params = (list(GRIDS), ["empty", "filled"])
+    param_names = ["n", "cache"]
+
+    @unit("times SciPy's")
+    def track_script(self, n, cache):
+        def run(library, mode="auto"):
+            program = SCRIPT.format(library=library, grid=GRIDS[n])
+            start = time.perf_counter()
+            subprocess.check_call(
+                [sys.executable, "-c", program], env=env | {"ABSITER_COMPILE": mode}
+            )
+            return time.perf_counter() - start
+
+        with tempfile.TemporaryDirectory() as folder:
+            env = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+            env["NUMBA_CACHE_DIR"] = folder
+            if cache == "filled":
+                run("absiter.linalg", "always")
+            times = [[run("absiter.linalg"), run("scipy.sparse.linalg")] for _ in range(6)][1:]
+        ours, theirs = np.median(times, axis=0)
+        return ours / theirs

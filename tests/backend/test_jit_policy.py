@@ -1,7 +1,11 @@
 """The policy alone decides what is compiled."""
 
-import numpy as np
+import os
 
+import numpy as np
+import pytest
+
+import absiter
 from absiter._backend import jit_policy
 from absiter._backend.deferred import DeferredKernel
 
@@ -38,3 +42,70 @@ def test_nothing_loads_numba_when_the_policy_declines(run_python):
         print("numba" in sys.modules)
     """
     assert run_python(program) == "False"
+
+
+def test_an_unknown_mode_is_refused(monkeypatch):
+    monkeypatch.setenv("ABSITER_COMPILE", "yes")
+    with pytest.raises(ValueError, match="ABSITER_COMPILE must be one of auto, always, never"):
+        absiter.cg(absiter.gallery.poisson((110, 110)), np.ones(12100))
+
+
+def test_never_imports_no_numba(run_python):
+    program = """
+        import sys
+        import numpy as np, absiter
+        A = absiter.gallery.poisson((101, 101))
+        for options in {"method": "cg", "M": "amg"}, {}:
+            x = absiter.solve(A, A @ np.ones(101**2), rtol=1e-10, **options).x
+            assert abs(x - 1).max() < 1e-6
+        absiter.gauss_seidel(A, np.ones(101**2), maxiter=12)
+        print("numba" in sys.modules)
+    """
+    assert run_python(program, os.environ | {"ABSITER_COMPILE": "never"}) == "False"
+
+
+def test_short_solves_with_an_empty_cache_stay_on_numpy(run_python, tmp_path):
+    program = """
+        import sys
+        import numpy as np, absiter
+        for side, method in (50, "cg"), (50, "gmres"), (150, "cg"), (105, "auto"):
+            A = absiter.gallery.poisson((side, side))
+            x = absiter.solve(A, A @ np.ones(side**2), method=method, rtol=1e-10).x
+            assert abs(x - 1).max() < 1e-6
+        print("numba" in sys.modules)
+    """
+    env = os.environ | {"ABSITER_COMPILE": "auto", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run_python(program, env) == "False"
+
+
+@pytest.mark.parametrize("side", [70, 150])
+def test_a_series_of_solves_loads_cached_kernels(run_python, side):
+    absiter.cg(absiter.gallery.poisson((side, side)), np.ones(side**2))  # fills the cache
+    program = f"""
+        import sys
+        import numpy as np, absiter
+        from absiter._backend import jit_policy
+        jit_policy._LOADING = 0.1
+        A, solves = absiter.gallery.poisson(({side}, {side})), 0
+        while "numba" not in sys.modules:
+            assert abs(absiter.cg(A, A @ np.ones({side**2}), rtol=1e-10)[0] - 1).max() < 1e-6
+            solves += 1
+        print(solves)
+    """
+    assert 1 < int(run_python(program, os.environ | {"ABSITER_COMPILE": "auto"})) < 120
+
+
+def test_only_a_large_automatic_solve_compiles_at_once(monkeypatch):
+    monkeypatch.setenv("ABSITER_COMPILE", "auto")
+    monkeypatch.setattr(jit_policy, "kernels", {})
+    monkeypatch.setattr(jit_policy, "is_cached", lambda name: False)
+    monkeypatch.setattr(jit_policy, "_on_numpy", 0.0)
+    monkeypatch.setattr(jit_policy, "_on_factors", 0.0)
+    large, middling, group = (10**5, 10**5), (20_000, 20_000), jit_policy.CLASSICAL_MULTIGRID
+    assert not jit_policy.defer_backend(large, 0, automatic=True)
+    assert jit_policy.defer_backend(large, 0, automatic=False)
+    assert jit_policy.defer_backend(middling, 0, automatic=True)
+    assert jit_policy.waiting_time(group, large, 0) == 0
+    assert jit_policy.waiting_time(group, middling, 0) > 1
+    jit_policy.count_factoring(100.0)
+    assert jit_policy.waiting_time(group, middling, 0) == 0

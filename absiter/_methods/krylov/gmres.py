@@ -33,7 +33,7 @@ class GMRES(Method):
         self._allocate()
         backend = system.backend
         large = self.m * system.shape[1] * backend.dtype.itemsize >= _LARGE_FROM and self.m >= 8
-        self._may_narrow = large and backend.dtype == backend.wide and backend.threaded
+        self._may_narrow = large and backend.dtype == backend.wide
         self._may_double = self._may_narrow and (self.M is None or not self._flexible)
         self._last: tuple[Equation, float, float] | None = None  # a cycle's first and last norm
 
@@ -53,13 +53,14 @@ class GMRES(Method):
         arnoldi, self._spare = self._arnoldi, r  # r is free once the basis has it
         equation, floor = context.equation, context.floor
         start = self.backend.norm(r) if self._may_narrow else 0.0
-        if self._may_narrow:
+        compiled = self.backend.threaded  # it may have become so since the last cycle
+        if self._may_narrow and compiled:
             self._choose_precision(equation, start)
         arnoldi.size = 0
         factor = self._begin(r)
         if context.compiled_loops and self._small is not None:
             yield from self._compiled_steps(r, context)
-        if self._may_double:
+        if self._may_double and compiled:
             arnoldi.allow_double_steps()
         norm = previous = start
         while arnoldi.open:

@@ -1,0 +1,47 @@
+"""Whether a kernel is in the cache, found without importing Numba.
+
+The answer is a forecast: it overlooks the dtype, the processor and Numba's version. A wrong one
+costs a compilation, which then makes it right.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+
+from .sources import IMPORTED_DIGEST
+
+
+@functools.cache
+def is_cached(name: str) -> bool:
+    """Tell whether the kernel with this dotted name in `kernels/` had a file when first asked."""
+    *packages, module, function = name.split(".")
+    folder = _cache_folder(os.path.join(os.path.dirname(__file__), "kernels", *packages))
+    with contextlib.suppress(OSError):
+        for entry in os.listdir(folder):
+            if entry.startswith(f"{module}.{function}-") and entry.endswith(".nbc"):
+                with open(os.path.join(folder, entry), "rb") as file:
+                    if IMPORTED_DIGEST and file.read(len(IMPORTED_DIGEST)) == IMPORTED_DIGEST:
+                        return True
+    return False
+
+
+def _cache_folder(source: str) -> str:
+    """Return the folder that Numba chooses for the kernels of a source folder."""
+    source = os.path.abspath(source)
+    if not (root := os.environ.get("NUMBA_CACHE_DIR")):
+        beside = os.path.join(source, "__pycache__")
+        if os.path.isdir(beside) and os.access(beside, os.W_OK):
+            return beside
+        root = _user_folder()
+    digest = hashlib.sha1(os.fsencode(source), usedforsecurity=False).hexdigest()
+    return os.path.join(root, f"{os.path.basename(source)}_{digest}")
+
+
+def _user_folder() -> str:
+    if sys.platform == "win32":
+        return os.path.join(os.environ.get("LOCALAPPDATA", ""), "numba", "Cache")
+    if sys.platform == "darwin":
+        return os.path.expanduser("~/Library/Caches/numba")
+    return os.path.join(os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")), "numba")
