@@ -1,23 +1,29 @@
 """How one system is solved: by a named method or plan after plan, and then by the fallback."""
 
 import math
+from typing import TYPE_CHECKING
 
 from .._driver import Driver
 from .._methods.base import Method
-from .._methods.registry import build_method
 from .._operators import System
-from .fallback import Fallback
-from .runner import Runner
+
+if TYPE_CHECKING:  # a named method needs neither, and should not wait for their import
+    from .fallback import Fallback
+    from .runner import Runner
 
 
 class Strategy:
     """Keeps whatever has been set up, for the next right-hand side."""
 
-    def __init__(self, system: System, way: Runner | Method, fallback_limit: int | None) -> None:
+    def __init__(self, system: System, way: "Runner | Method", fallback_limit: int | None) -> None:
         self.system = system
-        self.runner = way if isinstance(way, Runner) else None
-        self.named = None if isinstance(way, Runner) else way
-        self.fallback = None if fallback_limit is None else Fallback(system, fallback_limit)
+        self.runner = None if isinstance(way, Method) else way
+        self.named = way if isinstance(way, Method) else None
+        self.fallback: Fallback | None = None
+        if fallback_limit is not None:
+            from . import fallback
+
+            self.fallback = fallback.Fallback(system, fallback_limit)
         self._dense_first = False
 
     @property
@@ -74,4 +80,6 @@ class Strategy:
         if fallback is not None:
             fallback.rescue(driver, last)
         if not driver.attempts:  # only this method's own error can say what is missing
+            from .._methods.registry import build_method
+
             driver.attempt(build_method("lsmr", self.system, {}))

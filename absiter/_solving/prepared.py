@@ -1,13 +1,10 @@
 """One system in one dtype, with all that has been set up for it."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._accuracy.corrector import Corrector
-from .._accuracy.correctors import Correctors
-from .._accuracy.refinement import Refinement
 from .._backend.caching import cached_property
 from .._driver import Stopping
 from .._driver.correction import RefiningDriver
@@ -18,6 +15,10 @@ from .._result import Result
 from .._types import Array
 from .request import Request
 from .setup import Setup
+
+if TYPE_CHECKING:  # a solve that only tests its residual should not wait for their import
+    from .._accuracy.corrector import Corrector
+    from .._accuracy.correctors import Correctors
 
 
 class PreparedSystem:
@@ -44,8 +45,10 @@ class PreparedSystem:
             self._inherit(earlier)
 
     @cached_property
-    def correctors(self) -> Correctors:
+    def correctors(self) -> "Correctors":
         """The ways to improve an x, which a named method needs only for xtol."""
+        from .._accuracy.correctors import Correctors
+
         return Correctors(self.strategy, self.setup.automatic, self.setup.free)
 
     def _inherit(self, earlier: "PreparedSystem") -> None:
@@ -93,6 +96,8 @@ class PreparedSystem:
         if not self.checks_error(driver.stopping):
             self.strategy.run(driver, solves, driver.stopping.maxiter != 0)
             return
+        from .._accuracy.refinement import Refinement
+
         refinement = Refinement(self.correctors, driver, solves)
         refinement.run(self.preferred)
         driver.count_checks()

@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._auto.runner import Runner
 from .._auto.strategy import Strategy
 from .._inputs.arguments import check_keywords, choice, count
 from .._inputs.matrices import Source
 from .._inputs.preconditioners import as_preconditioner
 from .._inputs.system import build_system
 from .._methods.base import Method
-from .._methods.registry import METHODS, build_method, options_of
 from .._operators import System
 from .._operators.phases import phase
 from .._operators.preconditioner import Preconditioner
@@ -51,6 +49,8 @@ class Setup:
 
     def automatic(self, system: System, reused: bool = False) -> Strategy:
         """Set up the automatic choice, for this system or a scaled copy of it."""
+        from .._auto.runner import Runner  # SciPy's twelve should not wait for this import
+
         runner = Runner(system, self.options.get("m"), self.free, reused)
         return Strategy(system, runner, self.fallback_limit)
 
@@ -66,6 +66,8 @@ def checked_setup(
     reused: bool = False,
 ) -> Setup:
     """Check the choice of method and its options, and build a preconditioner that is named."""
+    from .._methods.registry import METHODS, build_method, options_of  # it imports every method
+
     options = dict(options) if m is None else {"m": count("m", m, 1), **options}
     automatic = choice("method", method, ["auto", *METHODS]) == "auto"
     if options:
