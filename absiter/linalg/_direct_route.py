@@ -17,6 +17,7 @@ _LEAST_WIDTH = 40  # of the graph; SuperLU's factors of a narrower one are hardl
 _FACTORS_FROM = 0.2  # SuperLU's cost from which loading another library pays
 _ITERATION_FROM = 8.0  # and from which loading and compiling kernels does
 _ITERATION_PER_ENTRY = 5e-6  # and its cost for each entry of A, from which our factors lose too
+_DENSE_ROW = 10  # the factor in that cost of a dense row, which fills the factors as a pivot
 _SAMPLES = 64
 
 
@@ -41,7 +42,7 @@ def choose(A: Sparse, solves: int) -> Way | None:
     if A.nnz <= 3 * n:  # the graph is little more than a tree
         return None
     band = _typical_band(A)
-    if band < _LEAST_WIDTH or _mesh_cost(A, n, band / 2) < _FACTORS_FROM:
+    if band < _LEAST_WIDTH or _DENSE_ROW * _mesh_cost(A, n, band / 2) < _FACTORS_FROM:
         return None
     if (cost := _superlu_cost(A)) < _FACTORS_FROM:
         return None
@@ -77,7 +78,7 @@ def _superlu_cost(A: Sparse) -> float:
         return 0.0
     cost = _mesh_cost(A, connected, width)
     if max(np.diff(A.indptr).max(), np.bincount(A.indices).max()) > _dense_line(n):
-        cost *= 10  # a dense row that is taken as a pivot fills the factors
+        cost *= _DENSE_ROW
     if cost < _FACTORS_FROM or width < 0.05 * connected:
         return cost
     # The levels of a network say nothing of its separators, so its factors have to be counted.

@@ -199,7 +199,7 @@ def test_superlu_keeps_what_it_factors_quickly():
 
 @pytest.mark.parametrize("layout", ["csc", "csr"])
 def test_a_dense_row_on_a_grid_is_ours(layout):
-    A = sp.vstack([np.ones((1, 14_400)), poisson((120, 120))[1:]], format=layout)
+    A = sp.vstack([np.ones((1, 22_500)), poisson((150, 150))[1:]], format=layout)
     assert choose(A, 1) is Way.FACTORS
 
 
