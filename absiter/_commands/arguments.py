@@ -18,7 +18,7 @@ def main(arguments: list[str]) -> int:
     run.add_argument("--report", action="store_true", help="end with a table of the solves")
     run.add_argument("-m", dest="module", action="store_true", help="the program is a module")
     run.add_argument("program", metavar="SCRIPT | MODULE")
-    summary = "compile the kernels into the cache, so that no later solve waits for them"
+    summary = "compile the kernels into the cache, so that later solves seldom wait for compiling"
     commands.add_parser("precompile", help=summary, description=summary)
 
     # The program's own arguments never meet the parser, which would drop a "--" among them.

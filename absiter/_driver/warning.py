@@ -8,10 +8,10 @@ from typing import Any
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn from the first frame outside this package."""
-    frame: Any = sys._getframe()
-    level = 1
+def warn(message: str, category: type[Warning], skip: int = 0) -> None:
+    """Warn from the first frame outside this package, beyond `skip` frames of any origin."""
+    frame: Any = sys._getframe(skip)
+    level = 1 + skip
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -1,7 +1,6 @@
 """`spsolve` and `factorized`: SciPy's conventions, and its own routines for what they do best."""
 
 import types
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import SparseEfficiencyWarning, issparse
 
+from .._driver.warning import warn
 from .._inputs import scipy_originals
 from .._types import Array
 from . import _direct_route as route
@@ -116,7 +116,7 @@ def factorized(A: Any) -> Callable[..., Array]:
 def _converted(A: Any, formats: tuple[str, ...], message: str) -> Any:
     if not (issparse(A) and A.format in formats):
         A = scipy.sparse.csc_array(A)
-        warnings.warn(message, SparseEfficiencyWarning, stacklevel=3)
+        warn(message, SparseEfficiencyWarning)
     return A
 
 
@@ -155,7 +155,7 @@ def _rebound(function: Any, **names: Any) -> Any:
 
 
 def _warn_our_caller(message: str, category: type[Warning], stacklevel: int = 1) -> None:
-    warnings.warn(message, category, stacklevel=stacklevel + 2)
+    warn(message, category, skip=stacklevel + 1)  # this frame, and those of SciPy's routine
 
 
 # Warnings are filtered, and shown once, by the line that they name, which has to stay the caller's.
