@@ -20,9 +20,11 @@ Apply = Callable[[Vector], Vector]
 _COMPLEXITY = 4.5  # the entries of all levels over those of A, at most
 
 
-def classical_cycles(A: Sparse, theta: float, hermitian: bool) -> tuple[Apply, Apply]:
-    """Return a V-cycle for a real A, and its adjoint."""
-    dtype, eps, order = A.dtype, float(np.finfo(A.dtype).eps), None
+def classical_cycles(
+    A: Sparse, theta: float, hermitian: bool, eps: float = 0.0
+) -> tuple[Apply, Apply]:
+    """Return a V-cycle for a real A, and its adjoint. `eps` overrides the precision of A."""
+    dtype, eps, order = A.dtype, eps or float(np.finfo(A.dtype).eps), None
     A = A.astype(float, copy=False)
     steps: Any = _small_coarsening
     make: Any = functools.partial(Cycle, hermitian=hermitian, eps=eps)

@@ -12,7 +12,7 @@ from ._cycle import Level
 from ._entries import scaled
 
 _RELAXATIONS = 12
-_SPREAD = 1e4  # of a smooth vector of the unit-diagonal form, over nine tenths of its entries
+SPREAD = 1e4  # of a smooth vector of the unit-diagonal form, over nine tenths of its entries
 
 
 def orientation(A: Sparse) -> Array | None:
@@ -88,7 +88,7 @@ def smooth_vector(A: Sparse, coarsen: Callable[..., list[Level]], hermitian: boo
             v = relaxed(level.A, np.where(v > 0, v, 1e-3 * (v.max() if v.max() > 0 else 1)))
         v *= vector / roots
         low, high = np.quantile(v, [0.05, 0.95])
-        if not high > 0 or not (hermitian or high < _SPREAD * low):
+        if not high > 0 or not (hermitian or high < SPREAD * low):
             return None
         vector = roots * np.clip(v / high, 1e-30, 1e30)  # squares must not overflow
     return vector

@@ -5,6 +5,7 @@ units. The vectors stay in double precision, which keeps the cycle linear, and s
 The blocks of a sweep depend only on the size. Importing this imports Numba.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,13 @@ _BLOCKS = 16
 _BLOCK_ROWS = 2048, 2**16  # the fewest and the most; a column within a block takes 16 bits
 
 
-class _Smoother:
-    """One level, as diag(left) A diag(right) = I + L + U + E."""
+class Smoother:
+    """One level, as diag(left) A diag(right) = I + L + U + E.
 
-    def __init__(self, level: Level) -> None:
+    If A is a diagonal block of a larger matrix, `outside` holds Σ|E| of the rest for each row.
+    """
+
+    def __init__(self, level: Level, outside: Array | float = 0.0) -> None:
         A, self.size = level.A, level.A.shape[0]
         self.right = np.sqrt(abs(level.weights), dtype=float)
         self.right[self.right == 0] = 1
@@ -40,7 +44,7 @@ class _Smoother:
         # counted too, Aᵀ has the same steps.
         sizes = abs(self._E[3])
         sums = np.maximum(*(np.bincount(each, sizes, self.size) for each in self._E[1:3]))
-        self._steps = np.minimum(1, 1.5 / (1 + sums)).astype(np.float32)
+        self._steps = np.minimum(1, 1.5 / (1 + sums + outside)).astype(np.float32)
 
     def start(self, b: Vector, x: Vector, r: Vector) -> None:
         """Sweep forward from zero, and set the residual."""
@@ -63,7 +67,7 @@ class SweepCycle:
     """
 
     def __init__(self, levels: list[Level], eps: float) -> None:
-        self._smoothers = smoothers = [_Smoother(level) for level in levels]
+        self._smoothers = smoothers = [Smoother(level) for level in levels]
         self._transfers = [
             (
                 _single(level.P, 1 / fine.right, coarse.right),
@@ -100,6 +104,12 @@ class SweepCycle:
             pool.run(kernels.transfer, len(x), work, P, self._descend(vectors, depth + 1), True, x)
         smoother.sweep(True, b, x, r)
         return r
+
+
+def transfer_by(P: Sparse, add: bool) -> Callable[[Vector, Vector], Any]:
+    """Return a function of x and y that adds Px to y, or sets y to it."""
+    csr, work = csr_arrays(P), 3 * P.nnz
+    return lambda x, y: pool.run(kernels.transfer, len(y), work, csr, x, add, y)
 
 
 def _room(starts: Array, *dtypes: Any) -> tuple[Array, ...]:

@@ -44,3 +44,36 @@ class TwoRanks:
     def track_memory(self, method):
         idle = run(2, method, side=30)[1]
         return (run(2, method)[1] - idle) / (run(1, method)[1] - idle)
+
+
+def run_multigrid(ranks, side=1000):
+    """Return the seconds, the growth of the largest resident set and the steps."""
+    env = os.environ | {"ABSITER_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    script = Path(__file__).with_name("multigrid_on_ranks.py")
+    command = MPIEXEC, "-n", str(ranks), sys.executable, "-P", script, str(side)
+    *figures, converged = subprocess.check_output(command, env=env, text=True, timeout=300).split()
+    require(converged == "1", "the solve did not converge")
+    return np.array(figures, float)
+
+
+class Multigrid:
+    """CG with `absiter.mpi.amg` on 2-D Poisson with n = 10⁶, set-up included."""
+
+    timeout = 600
+
+    def setup(self):
+        if MPIEXEC is None:
+            raise NotImplementedError("there is no mpiexec")
+
+    @unit("times one rank's speed")
+    def track_speedup(self):
+        one, two = np.median([[run_multigrid(1), run_multigrid(2)] for _ in range(3)], axis=0)
+        return one[0] / two[0]
+
+    @unit("times one rank's, above that of a small problem")
+    def track_memory(self):
+        return run_multigrid(2)[1] / run_multigrid(1)[1]
+
+    @unit("times one rank's steps")
+    def track_steps_on_eight_ranks(self):
+        return run_multigrid(8)[2] / run_multigrid(1)[2]

@@ -1,0 +1,42 @@
+"""What each rank runs for `ranks.Multigrid`: CG with multigrid on 2-D Poisson, set-up included."""
+
+import resource
+import sys
+
+import numpy as np
+import scipy.sparse as sp
+
+
+def _rows(side, first, stop):
+    rows = np.arange(first, stop, dtype=np.int32)[:, None]
+    steps = np.array([-side, -1, 0, 1, side], np.int32)
+    along = rows // np.maximum(abs(steps), 1) % side + np.sign(steps).astype(np.int32)
+    inside = (along >= 0) & (along < side)
+    values = np.broadcast_to(np.where(steps == 0, 4.0, -1.0), inside.shape)[inside]
+    indptr = np.append(0, inside.sum(axis=1).cumsum()).astype(np.int32)
+    return sp.csr_array((values, (rows + steps)[inside], indptr), (stop - first, side**2))
+
+
+def _main(largest):
+    from mpi4py import MPI
+
+    import absiter
+    import absiter.mpi
+
+    comm = MPI.COMM_WORLD
+    for side in 200, largest:  # the first loads the kernels
+        idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        first, stop = (side**2 * k // comm.size for k in (comm.rank, comm.rank + 1))
+        A = absiter.mpi.from_rows(_rows(side, first, stop))
+        b = np.cos(np.arange(first, stop) ** 2.0)
+        comm.Barrier()
+        start = MPI.Wtime()
+        result = absiter.solve(A, b, method="cg", M=absiter.mpi.amg(A), rtol=1e-8)
+        seconds = MPI.Wtime() - start
+    peak = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - idle, MPI.MAX)
+    if comm.rank == 0:
+        print(seconds, peak, result.iterations, int(result.converged))
+
+
+if __name__ == "__main__":
+    _main(int(sys.argv[1]))
