@@ -26,7 +26,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=100)
     parser.add_argument("--method", default="cg")
-    parser.add_argument("--M", help="a name from absiter.precond, for the local blocks")
+    parser.add_argument("--M", help="amg, or a name from absiter.precond for the local blocks")
     parser.add_argument("--maxiter", type=int)
     arguments = parser.parse_args()
     comm, n = MPI.COMM_WORLD, arguments.side**3

@@ -78,7 +78,7 @@ class BackwardError:
         magnitudes, norm = self._magnitudes, self._backend.norm(self._r)
         gradient = abs(magnitudes.A.adjoint(self._r, np.empty_like(self._x)))
         errors = shares(gradient, norm * magnitudes.column_sizes)
-        if errors.max(initial=0) > self.rounding:
+        if self._backend.largest(errors) > self.rounding:
             noise = self.rounding * magnitudes.columns(self.terms)
             errors[gradient <= noise] = 0
         return errors

@@ -67,7 +67,8 @@ class Candidate:
             return None
         tolerance = max(self.test.backward_tolerance / 10, self.errors.rounding)
         failing = self.errors.strict > tolerance
-        if not 0 < (count := int(failing.sum())) < 0.7 * self._unsettled:
+        _, count = self.correctors.magnitudes.marked(failing)
+        if not 0 < count < 0.7 * self._unsettled:
             return None
         self._unsettled = count
         return Doubt(Reason.UNCONFIRMED, 0.1 * tolerance, failing)

@@ -35,7 +35,7 @@ def conclude(x: Candidate, doubt: Doubt | None) -> None:
     elif doubt is not None and doubt.reason is not Reason.UNCONFIRMED:
         remedy = "Scale the equations and the unknowns to like sizes, or give a better M."
         remedy = _REMEDIES[ending] if ending else remedy
-        driver.doubt = messages.warning(doubt, estimate, x.moving, remedy)
+        driver.doubt = messages.warning(x.correctors.magnitudes, doubt, estimate, x.moving, remedy)
         message += f" {driver.doubt}"
     elif not x.corrected:
         return

@@ -32,7 +32,10 @@ class Corrector:
     @property
     def weights_rows(self) -> bool:
         """Whether it would lead to another least-squares solution than the user's."""
-        return self.scales is not None and bool(np.ptp(self.scales.rows))
+        if self.scales is None:
+            return False
+        backend, rows = self._system.backend, self.scales.rows
+        return backend.largest(rows) > backend.least(float(rows.min(initial=np.inf)))
 
     def weighted(self, r: Vector) -> Vector:
         """Return r as the strategy sees it."""
@@ -55,13 +58,13 @@ class Corrector:
         stopping = replace(outer.stopping, rtol=rtol, atol=0.0, maxiter=min(limits, default=None))
         inner = self._inner(r, stopping)
         inner.after_step = [extrapolation := Extrapolation(inner)]
-        label = "" if self.scales is None else "equilibration"
+        label, before = "" if self.scales is None else "equilibration", self._system.A.products
         with outer.following(inner, lambda: self._unscaled(inner.current_x()), label):
             if steps is None or not (self.strategy.dense or self.strategy.method):
                 self.strategy.run(inner, solves, outer.stopping.maxiter != 0)
             else:
                 self.strategy.attempt(inner)
-        if self.scales is not None and self.strategy.system.A.matrix is not None:
+        if self.scales is not None and self._system.A.products == before:
             self._system.A.products += inner.matvecs  # they were taken with a copy
         result = inner.result()
         left = inner.iterate.norm / (inner.equation.norm or 1.0)

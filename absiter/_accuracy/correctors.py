@@ -3,9 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 
-import numpy as np
-import scipy.sparse
-
 from .._auto.strategy import Strategy
 from .._backend.caching import cached_property
 from .._operators import System
@@ -13,7 +10,7 @@ from .._operators.probes import is_hermitian
 from .._types import Array, Vector
 from .corrector import Corrector
 from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically
-from .magnitudes import UNEVEN, Magnitudes
+from .magnitudes import UNEVEN, magnitudes_of
 
 _FEW_COLUMNS = 300  # of an operator, which are read one by one as cheaply as by probing
 _NEGLIGIBLE = 0.05  # nominal seconds that a factorisation may always take, to settle a doubt
@@ -26,7 +23,7 @@ class Correctors:
         """`fresh` gives another automatic strategy; `free` allows preconditioners of our own."""
         self._system, self._fresh, self._free = strategy.system, fresh, free
         self.plain = Corrector(self._system, strategy)
-        self.magnitudes = Magnitudes(self._system.A)
+        self.magnitudes = magnitudes_of(self._system.A)
         self._rows, self._columns = self._system.shape
         self._direct: dict[bool, Corrector | None] = {}
         self._scaled: dict[bool, Corrector] = {}
@@ -36,17 +33,7 @@ class Correctors:
 
     @cached_property
     def _skew_and_size(self) -> tuple[float, float]:
-        """The largest entries of S − Sᴴ and of S, where S is A scaled to a unit diagonal."""
-        A = self.magnitudes.matrix
-        if A is None or self._rows != self._columns:
-            return np.inf, np.inf
-        diagonal = A.diagonal()
-        roots = np.sqrt(abs(diagonal)) if diagonal.all() else np.sqrt(self.magnitudes.row_sizes)
-        D = scipy.sparse.diags_array(1 / np.where(roots > 0, roots, 1.0))
-        S = D @ A @ D
-        skew = abs(S - S.conj().T) - 1e-6 * abs(S)
-        one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
-        return skew.max(), abs(S).max() if one_sign else np.inf
+        return self.magnitudes.skew_and_size()
 
     @property
     def _symmetric(self) -> bool:
@@ -59,8 +46,7 @@ class Correctors:
         A positive definite matrix never is: with a preconditioner from its entries, the iterates
         of CG are the same in any units.
         """
-        backend = self._system.backend
-        if backend.distributed or self.magnitudes.unevenness < backend.eps**-0.5:
+        if self.magnitudes.unevenness < self._system.backend.eps**-0.5:
             return False
         return not (self._free and self._symmetric and self._skew_and_size[1] <= 1.01)
 
@@ -127,6 +113,8 @@ class Correctors:
         """Return a direct method if it costs less than the products that have been spent."""
         runner = self.plain.strategy.runner
         assert runner is not None
+        if self._system.backend.distributed:  # it has no complete factors
+            return None
         cost = max(_NEGLIGIBLE, products * runner.costs.step() / 2)
         if rows not in self._direct and runner.costs.least_direct <= cost:
             self._read()
@@ -141,7 +129,7 @@ class Correctors:
     def in_turn(self, rows: bool, products: int) -> Iterator[Corrector]:
         """Yield those that do not depend on x. `rows` allows the equations to be weighted."""
         strategy = self.plain.strategy
-        if strategy.runner is None or self._system.backend.distributed:
+        if strategy.runner is None:
             yield self.plain
             return
         if self.needs_scaling:
@@ -170,7 +158,7 @@ class Correctors:
 
     def for_solution(self, terms: Array, x: Vector) -> Corrector | None:
         """Return one whose scales come from the present x."""
-        if self.plain.strategy.runner is None or self._system.backend.distributed:
+        if self.plain.strategy.runner is None:
             return None
         columns = self._rows >= self._columns
         return self._scaled_by(by_solution(self.magnitudes, terms, x, columns))

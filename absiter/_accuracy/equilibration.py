@@ -1,5 +1,6 @@
 """The system diag(rows) A diag(columns), and scales that even it out."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -43,7 +44,7 @@ def by_entries(A: Magnitudes, rows: bool, columns: bool) -> Scales:
         if rows:
             return Scales.near(_inverses(A.row_sizes), c)
         return Scales.near(r, _inverses(A.columns(r, samples=16)))
-    share = A.A.shape[0] / A.A.shape[1]
+    share = A.A.extent[0] / A.A.extent[1]
     # Noise hides when sampled sums have settled, so their sweeps go by the range to be covered.
     for k in range(_MOST_SWEEPS if A.exact else min(3 * int(np.log2(A.unevenness + 1)), 400)):
         r, previous = _inverses(A.rows(c, 2, k)), r
@@ -80,6 +81,7 @@ def by_solution(A: Magnitudes, terms: Array, x: Vector, columns: bool) -> Scales
     return Scales.near(r, np.where(x != 0, abs(x), A.A.backend.largest(x) or 1.0))
 
 
+@functools.singledispatch
 def scaled_system(system: System, entries: Array | Sparse | None, scales: Scales) -> System:
     """Return the scaled A, gain included and stored if it has `entries`, and the M to match."""
     A, M, backend = system.A, system.M, system.backend

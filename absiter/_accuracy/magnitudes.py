@@ -1,5 +1,6 @@
 """Products with |A|, the matrix of the sizes of A's entries."""
 
+import functools
 import math
 
 import numpy as np
@@ -20,6 +21,18 @@ _CHUNK = 2**15
 def ratio(largest: float, least: float) -> float:
     """Return largest / least, which is 1 where there is nothing to compare."""
     return largest / least if 0 < least < math.inf else 1.0
+
+
+def size_range(values: Array) -> tuple[float, float]:
+    """Return the least nonzero size and the largest, or the first two that are `UNEVEN`."""
+    least, largest = math.inf, 0.0
+    for start in range(0, len(values), _CHUNK):  # a chunk stays in the cache
+        sizes = abs(values[start : start + _CHUNK])
+        least = min(least, sizes.min() or sizes.min(initial=math.inf, where=sizes > 0))
+        largest = max(largest, sizes.max())
+        if largest > UNEVEN * least:
+            break
+    return least, largest
 
 
 class Magnitudes:
@@ -94,15 +107,26 @@ class Magnitudes:
         """Whether A is stored, and all its nonzero entries are of like size."""
         if (A := self.matrix) is None:
             return False
-        values = A.ravel("K") if isinstance(A, np.ndarray) else A.data
-        least, largest = math.inf, 0.0
-        for start in range(0, len(values), _CHUNK):  # a chunk stays in the cache
-            sizes = abs(values[start : start + _CHUNK])
-            least = min(least, sizes.min() or sizes.min(initial=math.inf, where=sizes > 0))
-            largest = max(largest, sizes.max())
-            if largest > UNEVEN * least:
-                return False
-        return True
+        least, largest = size_range(A.ravel("K") if isinstance(A, np.ndarray) else A.data)
+        return not largest > UNEVEN * least
+
+    def skew_and_size(self) -> tuple[float, float]:
+        """Return the largest entries of S − Sᴴ and of S, where S is A with a unit diagonal."""
+        A = self.matrix
+        if A is None or A.shape[0] != A.shape[1]:
+            return np.inf, np.inf
+        diagonal = A.diagonal()
+        roots = np.sqrt(abs(diagonal)) if diagonal.all() else np.sqrt(self.row_sizes)
+        D = scipy.sparse.diags_array(1 / np.where(roots > 0, roots, 1.0))
+        S = D @ A @ D
+        skew = abs(S - S.conj().T) - 1e-6 * abs(S)
+        one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
+        return skew.max(), abs(S).max() if one_sign else np.inf
+
+    def marked(self, marks: Array, most: int = 0) -> tuple[list[int], int]:
+        """Return the numbers of the first few marked equations or unknowns, and count them all."""
+        numbers = np.flatnonzero(marks)
+        return numbers[:most].tolist(), len(numbers)
 
     @cached_property
     def row_sizes(self) -> Array:
@@ -122,3 +146,9 @@ class Magnitudes:
             return 1.0
         found = max(self.spread(self.row_sizes), self.spread(self.column_sizes))
         return found if self.exact else found / 30  # some samples are small by chance
+
+
+@functools.singledispatch
+def magnitudes_of(A: Operator) -> Magnitudes:
+    """Return |A|. An operator that keeps its entries in another way registers its own."""
+    return Magnitudes(A)

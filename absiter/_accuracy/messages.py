@@ -1,20 +1,19 @@
 """The verdict on a refined x, in words."""
 
-import numpy as np
-
 from .._driver import Driver
 from .._types import Array
 from .acceptance import Doubt, Reason
+from .magnitudes import Magnitudes
 
 _LISTED = 5
 
 
-def _listed(noun: str, chosen: Array | None) -> str:
-    indices = [] if chosen is None else np.flatnonzero(chosen).tolist()
-    if not indices:
+def _listed(A: Magnitudes, noun: str, chosen: Array | None) -> str:
+    first, count = ([], 0) if chosen is None else A.marked(chosen, _LISTED)
+    if not count:
         return f"some {noun}s"
-    more = f" and {len(indices) - _LISTED:,} more" if len(indices) > _LISTED else ""
-    return f"{noun}{'s' * (len(indices) > 1)} {', '.join(map(str, indices[:_LISTED]))}{more}"
+    more = f" and {count - _LISTED:,} more" if count > _LISTED else ""
+    return f"{noun}{'s' * (count > 1)} {', '.join(map(str, first))}{more}"
 
 
 def outcome(driver: Driver, least_squares: bool) -> str:
@@ -26,23 +25,25 @@ def outcome(driver: Driver, least_squares: bool) -> str:
     return f"Converged in {steps}: the true relative residual is {residual}."
 
 
-def warning(doubt: Doubt, estimate: float | None, moving: Array | None, remedy: str) -> str:
+def warning(
+    A: Magnitudes, doubt: Doubt, estimate: float | None, moving: Array | None, remedy: str
+) -> str:
     """Say which equations or unknowns are in doubt. `moving` marks those still being corrected."""
     match doubt.reason:
         case Reason.EQUATIONS:
             what = (
-                f"{_listed('equation', doubt.where)} may not hold: the residual is small only "
+                f"{_listed(A, 'equation', doubt.where)} may not hold: the residual is small only "
                 "beside the terms of other equations"
             )
         case Reason.GRADIENT:
             what = (
-                f"{_listed('unknown', doubt.where)} may be wrong: the residual is not orthogonal "
-                "to columns of A that are much smaller than the others"
+                f"{_listed(A, 'unknown', doubt.where)} may be wrong: the residual is not "
+                "orthogonal to columns of A that are much smaller than the others"
             )
         case _:
             what = (
-                f"{_listed('unknown', moving)} may be wrong: the relative error of x is estimated "
-                f"at {estimate:.1e}"
+                f"{_listed(A, 'unknown', moving)} may be wrong: the relative error of x is "
+                f"estimated at {estimate:.1e}"
             )
     return f"The residual test is met, but {what}. {remedy}"
 

@@ -45,7 +45,7 @@ class Policy:
     def __init__(self, A: Properties, m: int | None, free: bool, reused: bool) -> None:
         """`free` allows preconditioners of our own; `reused` expects more systems to come."""
         self._A, self._m, self._free, self._reused = A, m, free, reused
-        self.costs = CostModel(A)
+        self.properties, self.costs = A, CostModel(A)
 
     def first(self) -> Plan | None:
         """Return the cheapest plan that is likely to win. A rectangular A needs an adjoint."""
@@ -71,27 +71,30 @@ class Policy:
         """Yield the plans for a square A whose diagonal has one sign."""
         A, step, linear = self._A, self.costs.step, self.costs.per_entry
         kernels = self.costs.kernels
-        row_sum, weight = A.stencil_weights
-        waves = row_sum < -0.005  # a negative shift makes A indefinite, as in Helmholtz's equation
         if not A.hermitian:
             sweeps = max(30, A.depth / 5) * step(20, 2, 5)
             setup = linear(6e-8) + kernels(jit_policy.TRIANGULAR_SOLVES, 100)
-            yield Plan(BiCGSTAB, recipes.ILU0, {}, setup, sweeps, 1000, 0.1 if waves else 0.5)
+            yield Plan(BiCGSTAB, recipes.ILU0, {}, setup, sweeps, 1000, 0.1 if A.has_waves else 0.5)
         elif not A.factors.is_mesh and A.laplacian_like:
             setup, solve = 0.01 + linear(4e-7), 25 * step(7, 1, 8)
             setup += kernels(jit_policy.APPROXIMATE_CHOLESKY, 150)
             yield Plan(CG, recipes.APPROXIMATE_CHOLESKY, {}, setup, solve, 1000, chance=0.95)
-        if A.is_diffusion:
-            cycles, chance = 15, 0.95 if A.hermitian else 0.7
-        elif A.has_nodes:
-            cycles, chance = 35, 0.7
-        else:  # constants have to be smooth errors
-            cycles, chance = 30, 0.8 if -0.005 < row_sum < 0.1 and weight < 3.1 else 0.05
+        cycles, chance = self._multigrid_prospects()
         method, vectors = (CG, 7) if A.hermitian else (GMRES, 30)
         setup = 0.02 + linear(2e-7 if A.factors.is_mesh else 8e-7)
         scalar = A.system.backend.dtype.kind == "f" and (A.is_diffusion or not A.has_nodes)
         setup += kernels(jit_policy.CLASSICAL_MULTIGRID if scalar else jit_policy.AGGREGATION)
         yield Plan(method, recipes.AMG, {}, setup, cycles * step(vectors, 1, 8), 1000, chance)
+
+    def _multigrid_prospects(self) -> tuple[int, float]:
+        """Return the cycles that multigrid is likely to need, and the chance that it works."""
+        A, (row_sum, weight) = self._A, self._A.stencil_weights
+        if A.is_diffusion:
+            return 15, 0.95 if A.hermitian else 0.7
+        if A.has_nodes:
+            return 35, 0.7
+        # Constants have to be smooth errors.
+        return 30, 0.8 if -0.005 < row_sum < 0.1 and weight < 3.1 else 0.05
 
     def _block_preconditioners(self) -> Iterator[Plan]:
         """Yield the plans for a saddle-point matrix."""

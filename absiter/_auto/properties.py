@@ -21,6 +21,12 @@ _OPERATOR_ROW = 20  # the entries in a row that an operator is assumed to cost
 _LARGEST_FILL = 4e8  # SuperLU's 32-bit indices give out soon after
 
 
+def row_sums(rows: Sparse, diagonal: Array) -> Array:
+    """Return Σⱼ aᵢⱼ and Σⱼ |aᵢⱼ| for some rows, in units of their entries on the diagonal."""
+    ones = np.ones(rows.shape[1])
+    return np.array([(rows @ ones / diagonal).real, abs(rows) @ ones / abs(diagonal)])
+
+
 class Properties:
     """Each property is found when it is first asked for."""
 
@@ -126,11 +132,17 @@ class Properties:
 
         A discrete diffusion has 0 and 2. Multigrid relies on the first, and likes the second small.
         """
-        assert self.sparse is not None and self.diagonal is not None
-        rows = np.random.default_rng(0).integers(self.rows, size=200)
-        sample, ones, units = self.sparse[rows], np.ones(self.rows), self.diagonal[rows]
-        sums = (sample @ ones / units).real, abs(sample) @ ones / abs(units)
+        sums = self._row_sums(np.random.default_rng(0).integers(self.rows, size=200))
         return float(np.median(sums[0])), float(np.median(sums[1]))
+
+    def _row_sums(self, rows: Array) -> Array:
+        assert self.sparse is not None and self.diagonal is not None
+        return row_sums(self.sparse[rows], self.diagonal[rows])
+
+    @property
+    def has_waves(self) -> bool:
+        """Whether a negative shift makes A indefinite, as in Helmholtz's equation."""
+        return self.stencil_weights[0] < -0.005
 
     @property
     def is_diffusion(self) -> bool:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._driver import Driver
-from .._inputs.matrices import Source
 from .._inputs.preconditioners import as_preconditioner
 from .._inputs.system import with_preconditioner
 from .._methods.base import Method
@@ -15,7 +14,7 @@ from .._operators import System
 from .._operators.function import Functions
 from .._operators.phases import phase
 from .._result import Status
-from .plan import Plan
+from .plan import Plan, Recipe
 from .policy import Outlook, Policy
 from .progress import Budget, ProgressTest
 from .properties import Properties
@@ -28,15 +27,26 @@ class Runner:
 
     def __init__(self, system: System, m: int | None, free: bool, reused: bool) -> None:
         """`free` allows preconditioners of our own; `reused` expects more systems to come."""
-        self._system, self.properties = system, Properties(system)
-        self._policy = Policy(self.properties, m, free, reused)
-        self.costs = self._policy.costs
+        self._system, self._policy = system, self._policy_for(system, m, free, reused)
+        self.properties, self.costs = self._policy.properties, self._policy.costs
         self.plan: Plan | None = None
         self.method: Method | None = None
-        self._source: Source | None = None  # of the plan's own preconditioner
+        self._source: Any = None  # of the plan's own preconditioner
         self._label = ""
         self._needed = 0  # the iterations in which the present set-up has succeeded before
         self._tried: set[tuple[Any, ...]] = set()
+
+    def _policy_for(self, system: System, m: int | None, free: bool, reused: bool) -> Policy:
+        """Return the policy. Another kind of A overrides this, and how an M is kept and tied."""
+        return Policy(Properties(system), m, free, reused)
+
+    def _source_of(self, recipe: Recipe, M: Any) -> Any:
+        if recipe.factors:  # it may be a pseudo-inverse, of another shape
+            return Functions(M.shape, M.dtype, M.matvec, M.rmatvec, M.matmat, M.rmatmat)
+        return as_preconditioner(M, self.properties.columns)
+
+    def _preconditioned(self) -> System:
+        return with_preconditioner(self._system, self._source, self._label)
 
     def inherit(self, earlier: "Runner") -> None:
         """Start with the plan and the preconditioner that served for other values of A."""
@@ -111,18 +121,13 @@ class Runner:
             with phase(f"building {recipe.label}"):
                 M = recipe.build(self.properties)
             self._label = M.name if recipe.factors else recipe.label
-            if recipe.factors:  # it may be a pseudo-inverse, of another shape
-                self._source = Functions(M.shape, M.dtype, M.matvec, M.rmatvec, M.matmat, M.rmatmat)
-            else:
-                self._source = as_preconditioner(M, self.properties.columns)
+            self._source = self._source_of(recipe, M)
         self.plan = plan
         self._attach()
 
     def _attach(self) -> None:
         assert self.plan is not None
-        system = self._system
-        if self._source is not None:
-            system = with_preconditioner(system, self._source, self._label)
+        system = self._system if self._source is None else self._preconditioned()
         self.method = self.fresh_method(system)
 
     def _set_up(self, plan: Plan, driver: Driver) -> bool:

@@ -13,16 +13,21 @@ from .._api.solver import Solver
 from .._auto.strategy import Strategy
 from .._driver import Driver
 from .._driver.loop import Observer
+from .._driver.progress_bar import progress_bar
 from .._inputs.arguments import check_keywords
 from .._inputs.preconditioners import as_preconditioner
 from .._inputs.system import working_dtype
 from .._operators import System
 from .._operators.function import Functions
+from .._operators.phases import phase
 from .._result import Result
 from .._solving.request import Request, sides
 from .._solving.setup import Setup, checked_setup
 from .._types import Array
-from ._distributed import DistributedMatrix, DistributedOperator, LocalOperator
+from . import _accuracy  # noqa: F401 (it registers |A| and the scaled copy of a distributed A)
+from ._amg import amg
+from ._distributed import DistributedOperator, LocalOperator
+from ._runner import DistributedRunner
 from ._schwarz import schwarz
 from ._sweeps import AveragedKaczmarz, HybridGaussSeidel
 from ._system import DistributedSystem, SystemOfFunctions
@@ -45,13 +50,9 @@ class _DistributedSetup(Setup):
         kind = SystemOfFunctions if functions else DistributedSystem
         return kind(self.A._bind("A", backend), M, backend)
 
-    def strategy(self, system: System) -> Strategy:
-        strategy = super().strategy(system)
-        if runner := strategy.runner:
-            # It passes over a plan that lacks memory, which one rank must not do alone.
-            collective = self.A._world.collective()
-            runner.fresh_method = collective(runner.fresh_method)  # type: ignore[method-assign]
-        return strategy
+    def automatic(self, system: System, reused: bool = False) -> Strategy:
+        runner = DistributedRunner(system, self.options.get("m"), self.free, reused)
+        return Strategy(system, runner, None)
 
 
 class DistributedSolver(Solver):
@@ -59,12 +60,13 @@ class DistributedSolver(Solver):
 
     def _load(self, A: Any) -> None:
         with A._world.collective():
-            self._adopt(A, self._agreed_setup(A))
+            shown = Request(**self._defaults).progress and A._world.rank == 0
+            with progress_bar(shown), np.errstate(all="ignore"):
+                self._adopt(A, self._agreed_setup(A))
 
     def _agreed_setup(self, A: Any) -> Setup:
         world, n, M = A._world, len(A.rows), self._choices["M"]
         named = isinstance(M, str) and M != "none"
-        Request(**self._defaults)
         choices: Any = self._choices | {"M": None if M is None else "none"}
         setup = checked_setup(A, reused=self._reused, **choices)
         _refuse_serial_options(setup, self._choices["fallback"])
@@ -75,12 +77,10 @@ class DistributedSolver(Solver):
         numbers = {key: value for key, value in setup.options.items() if np.isscalar(value)}
         world.same(method=setup.method, M=kind, options=numbers | {"rng": None})
 
-        if M is None and setup.method == "auto" and isinstance(A, DistributedMatrix):
-            named = all(world.each(bool((A.block.diagonal().real > 0).all())))
-            M = "jacobi" if named else None
         name = M if named else "M"
         if named:
-            M = schwarz(A, M)
+            with phase(f"building {M}"):
+                M = amg(A) if M == "amg" else schwarz(A, M)
         elif local is not None:
             M = LocalOperator(world, local, _has_adjoint(local))
         M = M if isinstance(M, DistributedOperator) else None

@@ -115,7 +115,7 @@ def memory():
 
 
 def plans():
-    """One rank lacks the memory for a later plan of method="auto"."""
+    """One rank lacks the memory for a later plan of method="auto", so all pass over it."""
     from absiter._auto import runner
 
     n, build, built = 200, runner.build_method, []
@@ -130,8 +130,9 @@ def plans():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(runner, "build_method", failing)
-        with pytest.raises(MemoryError, match="no room"):
-            absiter.solve(A, side)
+        result = absiter.solve(A, side)
+    assert "no room" in result.attempts[1].message
+    assert_close(cyclic_shift(n) @ A.gather(result.x), np.eye(n)[0], 1e-7)
     still_solves(mpi.from_rows(WHOLE[mine]))
 
 

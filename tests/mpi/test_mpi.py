@@ -1,4 +1,4 @@
-"""Runs on_ranks.py, failing_ranks.py, the docstrings and the example under mpiexec."""
+"""Runs the scripts *_ranks.py, the docstrings and the example under mpiexec."""
 
 import os
 import re
@@ -36,6 +36,15 @@ def mpiexec(ranks, *arguments, status=0, runner=("-m", "mpi4py")):
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_on_ranks(ranks):
     assert mpiexec(ranks, HERE / "on_ranks.py").count("all checks held") == ranks
+
+
+@pytest.mark.parametrize(
+    ("ranks", "checks"),
+    [(1, "check"), (2, "check"), (3, "scaled fails warning"), (4, "diffusion waves warning")],
+)
+def test_the_default_call(ranks, checks):
+    output = mpiexec(ranks, HERE / "automatic_ranks.py", *checks.split())
+    assert output.count("all checks held") == ranks
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,16 @@
+"""Importing this makes a waiting rank sleep, since spinning starves ranks that share its core."""
+
+import time
+
+from absiter.mpi._channel import Channel
+
+_wait = Channel._wait
+
+
+def _sleeping_wait(self, request):
+    while self._noticed is None and not (request.Get_status() or self._listener.Get_status()):
+        time.sleep(1e-5)
+    _wait(self, request)
+
+
+Channel._wait = _sleeping_wait
