@@ -103,6 +103,7 @@ def memory():
         with pytest.MonkeyPatch.context() as patch:
             if last:
                 patch.setattr("absiter._operators.system.require_memory", refuse)
+                patch.setattr("absiter._operators.system.SLIGHT", 0)  # or it is never asked
             with pytest.raises(ValueError, match="does not fit"):
                 absiter.solve(operator, b, method=method)
     if sys.platform == "linux":
