@@ -90,6 +90,7 @@ class _Multigrid(DistributedOperator):
                 self._levels.append(DistributedLevel(level, P, self._compiled))
                 if not hermitian:
                     self._matrices.append((level, P))
+            del level, P  # before the next level is formed
         self._forward, self._below_adjoint = _nested(self._levels, below[0], self._scales), below[1]
         self._backward = self._forward if hermitian else None
 

@@ -92,6 +92,7 @@ def levels(
             diagonal = coarse.block.diagonal()
         yield A, P
         A = coarse
+        del pair, P
     yield A, None
 
 
@@ -113,13 +114,17 @@ def _coarsen(
     signs = overlap.spread((steps.diagonal_signs(fitted)[:n] if n else diagonal).astype(np.int8))
     S = steps.strength(fitted, signs, THETA) if n else fitted
     coarse = _splitting(overlap, S, steps)
-    offsets = np.append(0, world.numbers(np.count_nonzero(coarse)).cumsum()).astype(np.int64)
+    offsets = np.append(0, world.numbers(int(coarse.sum())).cumsum()).astype(np.int64)
     if not 0 < offsets[-1] < 0.9 * A.offsets[-1]:
         return None
     numbers = overlap.spread(np.where(coarse, offsets[world.rank] - 1 + np.cumsum(coarse), -1))
     coarse, others = numbers >= 0, numbers[n:][numbers[n:] >= 0]
     for most in 4, 1:  # one weight a row adds no entry to a level that would fill in
-        rows = scaled(steps.interpolation(fitted, signs, S, coarse, most), v) if n else fitted.real
+        rows = (
+            scaled(steps.interpolation(fitted, signs, S, coarse, most), v)
+            if n
+            else fitted.real.copy()
+        )
         P = SplitMatrix.of_extended(world, offsets, first_rows(rows, n), others)
         del rows
         product = _galerkin(overlap, P)
@@ -140,7 +145,7 @@ def _splitting(overlap: Overlap, S: Sparse, steps: Any) -> Array:
     """
     n, world = overlap.size, overlap.A.world
     rows = first_rows(S, n).astype(bool, copy=False)
-    proposed = steps.splitting(S[:n, :n]) if n else np.zeros(0, bool)
+    proposed = steps.splitting(_squared(first_rows(S, n)))[:n] if n else np.zeros(0, bool)
     edge = rows @ (np.arange(S.shape[1]) >= n)
     coarse = proposed & ~edge
     affected = edge | proposed | rows @ np.append(proposed, np.zeros(len(overlap.others), bool))
@@ -157,6 +162,12 @@ def _splitting(overlap: Overlap, S: Sparse, steps: Any) -> Array:
         marks[served[marks[served] != _COARSE]] = _FINE
         points = points[marks[points] >= _UNDECIDED]
     return marks == _COARSE
+
+
+def _squared(rows: Sparse) -> Sparse:
+    """Append empty rows until the matrix is square."""
+    indptr = np.pad(rows.indptr, (0, rows.shape[1] - rows.shape[0]), "edge")
+    return scipy.sparse.csr_array((rows.data, rows.indices, indptr), (rows.shape[1],) * 2)
 
 
 def _galerkin(overlap: Overlap, P: SplitMatrix) -> SplitMatrix:

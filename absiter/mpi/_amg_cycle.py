@@ -102,8 +102,8 @@ class _Transfer:
         self._boundary, self._halo = P.boundary, P.halo
         self._outer_P = scaled(P.coupling, 1 / right[P.boundary])
         self._outer_R = scaled(P.coupling, 1 / left[P.boundary]).T.tocsr()
-        self._P = _product(scaled(P.block, 1 / right), True, compiled)
-        self._R = _product(transpose(scaled(P.block, 1 / left)), False, compiled)
+        self._P = _product(P.block, 1 / right, ones := np.ones(P.block.shape[1]), True, compiled)
+        self._R = _product(transpose(P.block), ones, 1 / left, False, compiled)
         self._coarse = np.empty(P.block.shape[1], left.dtype)
 
     def restrict(self, r: Vector) -> Vector:
@@ -116,13 +116,16 @@ class _Transfer:
         x[self._boundary] += self._outer_P @ ghosts
 
 
-def _product(A: Sparse, add: bool, compiled: bool) -> Callable[[Vector, Vector], Any]:
-    """Return a function of x and y that adds Ax to y, or sets y to it."""
+def _product(
+    A: Sparse, left: Array, right: Array, add: bool, compiled: bool
+) -> Callable[[Vector, Vector], Any]:
+    """Return a function of x and y that adds diag(left) A diag(right) x to y, or sets y to it."""
     if not (compiled and A.nnz):
+        A = scaled(A, left, right)
         return lambda x, y: np.add(A @ x, y if add else 0, out=y)
     from ..precond._sweep_cycle import transfer_by
 
-    return transfer_by(A, add)
+    return transfer_by(A, left, right, add)
 
 
 class GatheredLevel:

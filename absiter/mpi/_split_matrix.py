@@ -44,12 +44,20 @@ class SplitMatrix:
     def of_extended(
         cls, world: World, offsets: Array, rows: Sparse, others: Array, more: Entries = _NO_ENTRIES
     ) -> "SplitMatrix":
-        """Split `rows`, whose last columns have the global numbers `others`, and add `more`."""
+        """Split `rows`, whose last columns have the global numbers `others`, and add `more`.
+
+        The block takes over the arrays of `rows`, which is of no use afterwards.
+        """
         width = rows.shape[1] - len(others)
         k = np.flatnonzero(rows.indices >= width)
         i = rows.indptr.searchsorted(k.astype(rows.indptr.dtype), "right") - 1
         outside = i, others[rows.indices[k] - width], rows.data[k]
-        return cls.of(world, offsets, rows[:, :width], joined([outside, more]))
+        rows.data[k] = 0
+        rows.eliminate_zeros()
+        block = scipy.sparse.csr_array(
+            (rows.data, rows.indices, rows.indptr), (rows.shape[0], width)
+        )
+        return cls.of(world, offsets, block, joined([outside, more]))
 
     @property
     def columns(self) -> range:
@@ -102,7 +110,7 @@ class SplitMatrix:
         foreign = (j < own.start) | (j >= own.stop)
         j = np.where(foreign, width + others.searchsorted(j), j - own.start)
         kind = np.int32 if max(block.nnz + len(i), width + len(others)) < 2**31 else np.int64
-        indptr = np.append(block.indptr, np.full(height, block.nnz, kind)).astype(kind, copy=False)
+        indptr: Array = np.pad(block.indptr.astype(kind, copy=False), (0, height), "edge")
         ends = indptr[i + 1]
         indices = np.insert(block.indices.astype(kind, copy=False), ends, j)
         indptr[1:] += np.cumsum(np.bincount(i, minlength=n + height), dtype=kind)

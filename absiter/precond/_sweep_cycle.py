@@ -106,9 +106,9 @@ class SweepCycle:
         return r
 
 
-def transfer_by(P: Sparse, add: bool) -> Callable[[Vector, Vector], Any]:
-    """Return a function of x and y that adds Px to y, or sets y to it."""
-    csr, work = csr_arrays(P), 3 * P.nnz
+def transfer_by(P: Sparse, left: Array, right: Array, add: bool) -> Callable[[Vector, Vector], Any]:
+    """Return a function of x and y that adds diag(left) P diag(right) x to y, or sets y to it."""
+    csr, work = _single(P, left, right), 3 * P.nnz
     return lambda x, y: pool.run(kernels.transfer, len(y), work, csr, x, add, y)
 
 
