@@ -12,6 +12,15 @@ except ImportError as error:
 from . import _solver  # noqa: F401 (it registers the Solver for a DistributedOperator)
 from ._amg import amg
 from ._distributed import DistributedOperator, from_function, from_rows, scatter
+from ._petsc import from_petsc
 from ._schwarz import schwarz
 
-__all__ = ["DistributedOperator", "amg", "from_function", "from_rows", "scatter", "schwarz"]
+__all__ = [
+    "DistributedOperator",
+    "amg",
+    "from_function",
+    "from_petsc",
+    "from_rows",
+    "scatter",
+    "schwarz",
+]

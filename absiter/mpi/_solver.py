@@ -27,6 +27,7 @@ from .._types import Array
 from . import _accuracy  # noqa: F401 (it registers |A| and the scaled copy of a distributed A)
 from ._amg import amg
 from ._distributed import DistributedOperator, LocalOperator
+from ._petsc import as_preconditioner_of, is_pc
 from ._runner import DistributedRunner
 from ._schwarz import schwarz
 from ._sweeps import AveragedKaczmarz, HybridGaussSeidel
@@ -70,10 +71,12 @@ class DistributedSolver(Solver):
         choices: Any = self._choices | {"M": None if M is None else "none"}
         setup = checked_setup(A, reused=self._reused, **choices)
         _refuse_serial_options(setup, self._choices["fallback"])
-        local = None if isinstance(M, str | DistributedOperator) else as_preconditioner(M, n)
+        shared = isinstance(M, str | DistributedOperator) or is_pc(M)
+        local = None if shared else as_preconditioner(M, n)
         if isinstance(M, DistributedOperator) and M.rows != A.rows:
             raise ValueError(f"M has {M.rows} on this rank, but A has {A.rows}")
         kind = M if isinstance(M, str) else M is not None and (local is None or "local")
+        kind = "a PETSc PC" if is_pc(M) else kind
         numbers = {key: value for key, value in setup.options.items() if np.isscalar(value)}
         world.same(method=setup.method, M=kind, options=numbers | {"rng": None})
 
@@ -83,6 +86,7 @@ class DistributedSolver(Solver):
                 M = amg(A) if M == "amg" else schwarz(A, M)
         elif local is not None:
             M = LocalOperator(world, local, _has_adjoint(local))
+        M = as_preconditioner_of(A, M)
         M = M if isinstance(M, DistributedOperator) else None
         agreed = _DistributedSetup(**vars(replace(setup, M=M, M_name=name, fallback_limit=None)))
         if setup.method in _SWEEPS:

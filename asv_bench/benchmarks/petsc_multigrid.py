@@ -1,0 +1,30 @@
+"""PETSc's CG with BoomerAMG and GAMG on two ranks, on 2-D Poisson with n = 10⁶."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+from .measure import require, unit
+
+
+class PetscMultigrid:
+    """ABSITER_PETSC_PYTHON has petsc4py, and ABSITER_PETSC_MPIEXEC starts its ranks."""
+
+    params = [["hypre", "gamg"]]
+    param_names = ["preconditioner"]
+    timeout = 300
+
+    def setup(self, preconditioner):
+        if "ABSITER_PETSC_PYTHON" not in os.environ:
+            raise NotImplementedError("PETSc is not set up")
+
+    @unit("seconds")
+    def track_seconds(self, preconditioner, side=1000):
+        launcher = os.environ.get("ABSITER_PETSC_MPIEXEC", "mpiexec").split()
+        script = Path(__file__).with_name("petsc_multigrid_peer.py")
+        program = os.environ["ABSITER_PETSC_PYTHON"], script, preconditioner, str(side)
+        env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        run = json.loads(subprocess.check_output([*launcher, "-n", "2", *program], env=env))
+        require(run["residual"] <= 1.1e-8, "PETSc did not converge")
+        return run["seconds"]
