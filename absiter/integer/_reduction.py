@@ -72,6 +72,8 @@ def _combination(B: Array) -> Array:
                 q = np.rint(L[j + 1 :, j] / pivots[j])[:, None]
                 L[j + 1 :, : j + 1] -= q * L[j, : j + 1]
                 W[j + 1 :] -= q * W[j]
+                if not abs(W[j + 1 :, n:]).max() < _SAFE:  # a later step could hide the rounding
+                    return before[:, n:]
         i = np.arange(turn % 2, k - 1, 2)
         q = np.rint(L[i + 1, i] / pivots[i])
         W[i + 1] -= q[:, None] * W[i]

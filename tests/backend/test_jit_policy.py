@@ -80,7 +80,8 @@ def test_short_solves_with_an_empty_cache_stay_on_numpy(run_python, tmp_path):
 
 @pytest.mark.parametrize("side", [70, 150])
 def test_a_series_of_solves_loads_cached_kernels(run_python, side):
-    absiter.cg(absiter.gallery.poisson((side, side)), np.ones(side**2))  # fills the cache
+    # A child may import an installed copy of the package, which has a cache of its own.
+    run_python(f"import absiter as a; a.cg(a.gallery.poisson(({side}, {side})), [1.0] * {side**2})")
     program = f"""
         import sys
         import numpy as np, absiter

@@ -7,7 +7,7 @@ import flint
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from absiter import integer
@@ -30,6 +30,13 @@ def kernel(A):
     return [row[m:] for row in hermite(np.c_[A.T, np.eye(n, dtype=int)]) if not any(row[:m])]
 
 
+# Size reduction takes its multipliers past 2⁵³, and then cancels them again.
+OUTGROWS_FLOATS = [
+    [-355687428095999, 1, 1264, 55509, 127985],
+    [54309274, 10**30, 2060, 11496, 19781753737],
+]
+
+
 @st.composite
 def systems(draw):
     m, n = draw(st.integers(1, 5)), draw(st.integers(1, 6))
@@ -45,6 +52,7 @@ def systems(draw):
 @pytest.mark.parametrize("with_flint", [False, True])
 @settings(max_examples=150)
 @given(system=systems())
+@example(system=(np.array(OUTGROWS_FLOATS, object), np.zeros(2, object)))
 def test_against_the_hermite_form(with_flint, system):
     A, b = system
     solution = solve(A, b, with_flint)
