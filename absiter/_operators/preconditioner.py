@@ -16,7 +16,10 @@ _VERSION = 1  # of the pickled form
 
 
 class Preconditioner(BatchedOperator):
-    """Two functions of one dtype, made to take vectors of any."""
+    """Two functions of one dtype, made to take vectors of any.
+
+    `perturbed` says that factors are not those of A itself: a pivot was lifted, or A was shifted.
+    """
 
     def __init__(
         self,
@@ -28,9 +31,11 @@ class Preconditioner(BatchedOperator):
         *,
         takes_blocks: bool = False,
         matrix: Sparse | None = None,
+        perturbed: bool = False,
     ) -> None:
         super().__init__(dtype, shape)
         self.name, self.takes_blocks, self.matrix = name, takes_blocks, matrix
+        self.perturbed = perturbed
         self._functions = forward, adjoint
         self._recipe: Callable[[Any], Any] | None = None
 

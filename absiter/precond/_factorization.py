@@ -68,7 +68,8 @@ class Analysis:
 
         With `single` they are in single precision, unless that proves too little. A singular A
         raises LinAlgError, or gets factors that solve consistent systems. Factors that would not
-        fit raise MemoryError.
+        fit raise MemoryError. Their `perturbed` tells whether a pivot had to be lifted, even if
+        SuperLU then took over.
         """
         A = canonical_csr(A)
         if not self._has_pattern(wide := in_double(A)):
@@ -77,9 +78,10 @@ class Analysis:
         if found is not None and found.seems_singular:
             # Lifted pivots may hide that A is singular, which exchanges of rows would show.
             if self.operations < _CHEAP:
-                found = None
-            else:
-                _require_full_pattern(A)
+                M = self._by_superlu(A)
+                M.perturbed = True
+                return M
+            _require_full_pattern(A)
         return self._by_superlu(A) if found is None else found.preconditioner(A, found.name)
 
     def _by_superlu(self, A: Sparse) -> Preconditioner:

@@ -180,7 +180,8 @@ def ilut(A: MatrixLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Li
             solve = _factor(functools.partial(spilu, **limits), shifted, 0.01 if strong else None)
         except RuntimeError:  # a pivot was exactly zero
             continue
-        return _wrap("ilut", A, solve, rows, columns, order).made_by("ilut", A, **limits)
+        M = _wrap("ilut", A, solve, rows, columns, order, perturbed=shift > 0)
+        return M.made_by("ilut", A, **limits)
     raise np.linalg.LinAlgError("ilut found A singular whatever the shift; use lu")
 
 
@@ -237,7 +238,7 @@ def regularized_lu(
             padded[m:] = Bh @ r / -delta
         return solve_padded(padded)[m:]
 
-    return _wrap("regularized lu", A, solve, rows, columns)
+    return _wrap("regularized lu", A, solve, rows, columns, perturbed=True)
 
 
 def _factor(
@@ -266,6 +267,7 @@ def _wrap(
     rows: Array,
     columns: Array,
     order: Array | None = None,
+    perturbed: bool = False,
 ) -> Preconditioner:
     """Undo the scaling and the order of the matrix that `solve` inverts."""
     there, back = (slice(None), slice(None)) if order is None else (order, np.argsort(order))
@@ -277,4 +279,6 @@ def _wrap(
     def adjoint(y: Array) -> Array:
         return (rows * solve((columns * y.T).T, "H")[back].T).T.astype(dtype, copy=False)
 
-    return Preconditioner(name, A.shape[::-1], A.dtype, forward, adjoint, takes_blocks=True)
+    return Preconditioner(
+        name, A.shape[::-1], A.dtype, forward, adjoint, takes_blocks=True, perturbed=perturbed
+    )

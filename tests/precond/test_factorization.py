@@ -345,3 +345,11 @@ def test_a_panic_becomes_a_library_error():
 
     with pytest.raises(LibraryError, match="out of bounds"):
         in_worker(call)
+
+
+def test_factors_say_whether_a_pivot_was_lifted():
+    pytest.importorskip("rslab")
+    A = scipy.sparse.csr_array(absiter.gallery.poisson((20, 20)))
+    assert analyse(A).factor(A).perturbed is False
+    floating = scipy.sparse.block_diag([A, np.array([[1, -1], [-1, 1 + 2e-15]])], format="csr")
+    assert analyse(floating).factor(floating).perturbed is True

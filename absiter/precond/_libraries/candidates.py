@@ -52,7 +52,10 @@ class Checked(NamedTuple):
             return self.solve(r.astype(wide, copy=False), transposed).astype(dtype, copy=False)
 
         adjoint = functools.partial(apply, transposed="H")
-        return Preconditioner(name, A.shape, dtype, apply, adjoint, takes_blocks=True)
+        lifted = self.numeric.lifted > 0
+        return Preconditioner(
+            name, A.shape, dtype, apply, adjoint, takes_blocks=True, perturbed=lifted
+        )
 
 
 def available() -> bool:
