@@ -347,9 +347,8 @@ def test_a_panic_becomes_a_library_error():
         in_worker(call)
 
 
-def test_factors_say_whether_a_pivot_was_lifted():
-    pytest.importorskip("rslab")
-    A = scipy.sparse.csr_array(absiter.gallery.poisson((20, 20)))
+def test_factors_say_whether_a_pivot_was_lifted(rslab):
+    A = P(20)
     assert analyse(A).factor(A).perturbed is False
-    floating = scipy.sparse.block_diag([A, np.array([[1, -1], [-1, 1 + 2e-15]])], format="csr")
+    floating = sp.block_diag([A, np.array([[1, -1], [-1, 1 + 2e-15]])], format="csr")
     assert analyse(floating).factor(floating).perturbed is True
