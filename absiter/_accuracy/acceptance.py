@@ -1,4 +1,4 @@
-"""The test that an x has to pass, beside that of its residual."""
+"""The test that an x has to pass."""
 
 import enum
 import math
@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._driver import Driver
+from .._structure.magnitudes import UNEVEN, Magnitudes
 from .._types import Array
-from .backward_error import BackwardError
-from .magnitudes import UNEVEN, Magnitudes
+from .candidate import Candidate, Evidence
 
 # Multiples of rtol. An evenly scaled and fairly conditioned system meets them with its residual.
 _BACKWARD_ERROR = 100
 _ERROR = 3000
+_FEW_DIGITS = 1e-3  # an error in least squares that rounding does not excuse
 
 
 class Reason(enum.Enum):
@@ -23,6 +24,7 @@ class Reason(enum.Enum):
     EQUATIONS = enum.auto()  # some equations do not hold
     GRADIENT = enum.auto()  # some columns are not orthogonal to the residual
     ERROR = enum.auto()  # the estimate of the error is too large
+    UNCERTIFIED = enum.auto()  # a trial has failed to rule out errors that leave no residual
     UNCONFIRMED = enum.auto()  # nothing is seen to be wrong, but A could hide it
 
 
@@ -39,11 +41,8 @@ class Acceptance:
     """The tolerances of one solve. A named method is held to `xtol` alone."""
 
     def __init__(self, magnitudes: Magnitudes, driver: Driver, automatic: bool) -> None:
-        self._magnitudes, self._automatic, self._backend = (
-            magnitudes,
-            automatic,
-            driver.system.backend,
-        )
+        self._magnitudes, self.automatic = magnitudes, automatic
+        self._backend, self._target = driver.system.backend, driver.target
         self._rtol = driver.target / driver.equation.norm if driver.equation.norm else math.inf
         self._rtol = max(self._rtol, self._backend.eps)
         self.xtol = driver.stopping.xtol
@@ -52,41 +51,62 @@ class Acceptance:
         if self.xtol is not None:
             self.error_tolerance = min(self.error_tolerance, self.xtol)
 
-    def doubt(
-        self,
-        errors: BackwardError,
-        least_squares: bool,
-        estimate: float | None,
-        confirmed: bool,
-        strong: bool,
-    ) -> Doubt | None:
-        """Judge an x that meets the residual test.
+    @property
+    def can_doubt_error(self) -> bool:
+        """Whether the tolerances ask for any correct digit."""
+        return self.error_tolerance < 1
 
-        A small correction may have `confirmed` it, and a `strong` preconditioner found it.
-        """
-        magnitudes, tolerance, hidden = self._magnitudes, self.backward_tolerance, None
-        if self._automatic and tolerance < 1 and not magnitudes.uniform:
-            if least_squares:
-                shares = errors.gradient_shares() if magnitudes.has_columns else np.zeros(0)
+    def meets_residual_test(self, x: Candidate) -> bool:
+        """Tell whether ‖b − Ax‖ is within the tolerance."""
+        return x.norm <= self._target
+
+    def doubt(self, x: Candidate, strong: bool) -> Doubt | None:
+        """Return the reason not to accept x, which a `strong` preconditioner may have found."""
+        errors, tolerance, hidden = x.errors, self.backward_tolerance, None
+        if not self.meets_residual_test(x) and not x.least_squares:
+            left = self._backend.norm(np.where(errors.lenient > errors.rounding, errors.r, 0))
+            if not (self.automatic and left <= self._target):  # the rest is rounding
+                goal = max(self._target, self._backend.eps * self._backend.largest(errors.b))
+                return Doubt(Reason.RESIDUAL, 0.3 * goal / x.norm)
+        magnitudes = self._magnitudes
+        if self.automatic and tolerance < 1 and not magnitudes.uniform:
+            if x.least_squares:
+                shares = errors.gradient_shares if magnitudes.has_columns else np.zeros(0)
                 if self._backend.largest(shares) > tolerance:
                     return Doubt(Reason.GRADIENT, self._rtol, shares > tolerance)
             elif not errors.within(tolerance):
                 if (worst := self._backend.largest(errors.lenient)) > tolerance:
                     return Doubt(Reason.EQUATIONS, self._rtol / worst, errors.lenient > tolerance)
                 hidden = errors.strict > tolerance
-        if estimate is not None and estimate > self.error_tolerance:
-            if (self.xtol is None or estimate <= self.xtol) and errors.within(errors.rounding):
-                return None  # no method could do better
-            return Doubt(Reason.ERROR, 0.1 * self.error_tolerance / estimate)
-        if confirmed:
+        if x.estimate is not None and x.estimate > self.error_tolerance:
+            if (self.xtol is None or x.estimate <= self.xtol) and self._is_best_possible(x):
+                return None
+            return Doubt(Reason.ERROR, 0.1 * self.error_tolerance / x.estimate)
+        if x.evidence is Evidence.LACKING and not self._is_best_possible(x):
+            return Doubt(Reason.UNCERTIFIED, self._backend.eps / self._rtol)
+        if x.confirmed:
             return None
         if self.xtol is not None or hidden is not None:
             return Doubt(Reason.UNCONFIRMED, 1.0, hidden)
+        if not (self.automatic and tolerance < 1):
+            return None
+        if x.least_squares and strong:  # a trial then shows nothing of the small singular values
+            return Doubt(Reason.UNCONFIRMED, 1.0)
         # Sampling the sizes of an operator takes a few products, which a long solve can spare.
-        spare = magnitudes.A.products > 50
-        known = (magnitudes.exact or least_squares or spare) and not (
-            strong and estimate is not None
-        )
-        if self._automatic and tolerance < 1 and known and magnitudes.unevenness >= UNEVEN:
+        known = magnitudes.exact or x.least_squares or magnitudes.A.products > 50
+        if known and not (strong and x.estimate is not None) and magnitudes.unevenness >= UNEVEN:
             return Doubt(Reason.UNCONFIRMED, 1.0)
         return None
+
+    def _is_best_possible(self, x: Candidate) -> bool:
+        """Tell whether x is backward stable, so that no method could do better."""
+        errors = x.errors
+        if not x.least_squares:
+            return errors.at_floor
+        # Heavy rows leave so much rounding in the gradient that it may hide all the others.
+        determined = x.estimate is None or x.estimate <= _FEW_DIGITS
+        if x.evidence is Evidence.COMPLETE and x.confirmed:
+            return determined
+        if not (determined and self._magnitudes.has_columns):
+            return False
+        return self._backend.largest(errors.gradient_shares) <= errors.rounding

@@ -1,17 +1,23 @@
 """One way to solve A d = r for a correction: a strategy, on A itself or on a scaled A."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._auto.strategy import Strategy
+from .._backend.caching import cached_property
 from .._driver import Driver, Stopping
 from .._driver.correction import RefiningDriver
 from .._operators import System
 from .._result import Status
+from .._structure.magnitudes import Magnitudes, magnitudes_of
 from .._types import Vector
+from .candidate import Candidate
 from .equilibration import Scales
 from .estimate import Extrapolation, preconditioned_step
+from .signs import Constants
+from .trial import Sensitivity, run_trial
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,53 @@ class Corrector:
 
     def __init__(self, system: System, strategy: Strategy, scales: Scales | None = None) -> None:
         self._system, self.strategy, self.scales = system, strategy, scales
+        self._trial: tuple[object, Sensitivity] | None = None  # with the method that it tried
+
+    @cached_property
+    def magnitudes(self) -> Magnitudes:
+        """The sizes of the entries of the strategy's matrix."""
+        runner = self.strategy.runner
+        return runner.properties.magnitudes if runner else magnitudes_of(self.strategy.system.A)
+
+    @cached_property
+    def constants(self) -> Constants:
+        """What that matrix does to a constant."""
+        return Constants(self.magnitudes)
+
+    @property
+    def sensitivity(self) -> Sensitivity | None:
+        """What a trial has shown of the present method. It holds for any right-hand side."""
+        return self._trial[1] if self._trial and self._trial[0] is self.strategy.method else None
+
+    def run_trial(self, outer: RefiningDriver, steps: int) -> None:
+        """Find the `sensitivity`."""
+        strategy, before = self.strategy, self._products()
+        found = run_trial(outer, strategy.system, self.magnitudes, strategy.attempt, steps)
+        self._trial = strategy.method, found
+        self._count_since(before)
+
+    def hidden_error(self, x: Candidate) -> float:
+        """Return the relative error that the residual of x may hide, going by the trial."""
+        assert self.sensitivity is not None
+        errors, backend = x.errors, self._system.backend
+        amplification, columns = self.sensitivity.amplification, 1.0
+        if self.scales is not None:
+            columns = self.scales.columns
+        length = backend.norm((errors.x / columns).astype(backend.dtype)) or math.inf
+        if not x.least_squares:
+            noise = backend.eps * backend.norm(self.weighted(errors.b))
+            return amplification * (backend.norm(self.weighted(errors.r)) + noise) / length
+        A, r = self.strategy.system.A, self.weighted(errors.r)
+        gradient = backend.norm(A.adjoint(r, np.empty_like(errors.x)))
+        return amplification * amplification * gradient / length
+
+    def _products(self) -> tuple[int, int]:
+        return self._system.A.products, self.strategy.system.A.products
+
+    def _count_since(self, before: tuple[int, int]) -> None:
+        """Put the products with a scaled copy down to A."""
+        own, copied = (now - then for now, then in zip(self._products(), before, strict=True))
+        self._system.A.products += 0 if own else copied
 
     @property
     def weights_rows(self) -> bool:
@@ -36,6 +89,12 @@ class Corrector:
             return False
         backend, rows = self._system.backend, self.scales.rows
         return backend.largest(rows) > backend.least(float(rows.min(initial=np.inf)))
+
+    @property
+    def finds_least_norm(self) -> bool:
+        """Whether it is a direct method that keeps to the user's units."""
+        even = self.scales is None or (np.ptp(self.scales.columns) == 0 and not self.weights_rows)
+        return bool(even and self.strategy.dense_first)
 
     def weighted(self, r: Vector) -> Vector:
         """Return r as the strategy sees it."""
@@ -58,19 +117,22 @@ class Corrector:
         stopping = replace(outer.stopping, rtol=rtol, atol=0.0, maxiter=min(limits, default=None))
         inner = self._inner(r, stopping)
         inner.after_step = [extrapolation := Extrapolation(inner)]
-        label, before = "" if self.scales is None else "equilibration", self._system.A.products
+        label, before = "" if self.scales is None else "equilibration", self._products()
         with outer.following(inner, lambda: self._unscaled(inner.current_x()), label):
             if steps is None or not (self.strategy.dense or self.strategy.method):
                 self.strategy.run(inner, solves, outer.stopping.maxiter != 0)
             else:
                 self.strategy.attempt(inner)
-        if self.scales is not None and self._system.A.products == before:
-            self._system.A.products += inner.matvecs  # they were taken with a copy
+        self._count_since(before)
         result = inner.result()
         left = inner.iterate.norm / (inner.equation.norm or 1.0)
-        left = rtol if result.status is Status.LEAST_SQUARES else left
+        status = result.status
+        if inner.at_floor:  # it has done what can be done
+            exact = inner.iterate.norm <= inner.iterate.rounding()
+            status, left = Status.CONVERGED if exact else Status.LEAST_SQUARES, rtol
+        left = rtol if status is Status.LEAST_SQUARES else left
         inaccuracy = max(inner.error_estimate or extrapolation.estimate(inner) or 0.0, left)
-        return Correction(self._unscaled(result.x), result.status, inaccuracy)
+        return Correction(self._unscaled(result.x), status, inaccuracy)
 
     def approximate(self, r: Vector) -> Vector | None:
         """Return d from one use of the factors or of a good preconditioner, if there is either."""

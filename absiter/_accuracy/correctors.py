@@ -7,13 +7,15 @@ from .._auto.strategy import Strategy
 from .._backend.caching import cached_property
 from .._operators import System
 from .._operators.probes import is_hermitian
+from .._structure.magnitudes import UNEVEN
 from .._types import Array, Vector
 from .corrector import Corrector
 from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically
-from .magnitudes import UNEVEN, magnitudes_of
 
 _FEW_COLUMNS = 300  # of an operator, which are read one by one as cheaply as by probing
 _NEGLIGIBLE = 0.05  # nominal seconds that a factorisation may always take, to settle a doubt
+_CHEAP = 0.25  # and to find an x that the iteration may have got wrong
+_WIDELY = 30  # the ratio of sizes from which lines are worth scaling
 
 
 class Correctors:
@@ -23,7 +25,7 @@ class Correctors:
         """`fresh` gives another automatic strategy; `free` allows preconditioners of our own."""
         self._system, self._fresh, self._free = strategy.system, fresh, free
         self.plain = Corrector(self._system, strategy)
-        self.magnitudes = magnitudes_of(self._system.A)
+        self.magnitudes = self.plain.magnitudes
         self._rows, self._columns = self._system.shape
         self._direct: dict[bool, Corrector | None] = {}
         self._scaled: dict[bool, Corrector] = {}
@@ -86,9 +88,16 @@ class Correctors:
         """Scale what may be: columns would change the least norm, and rows the least squares."""
         if rows not in self._scales:
             both = self._symmetric_scales() if self._rows == self._columns else None
-            columns = self._rows >= self._columns
+            columns = self._rows == self._columns or (
+                self._rows > self._columns and self._uneven_columns
+            )
             self._scales[rows] = both or by_entries(self.magnitudes, rows, columns)
         return self._scaled_by(self._scales[rows])
+
+    @property
+    def _uneven_columns(self) -> bool:
+        magnitudes = self.magnitudes
+        return magnitudes.spread(magnitudes.column_sizes) >= _WIDELY or self.needs_scaling
 
     def _symmetric_scales(self) -> Scales | None:
         if self.magnitudes.exact:
@@ -109,13 +118,13 @@ class Correctors:
         corrector.strategy.runner.inherit(used.strategy.runner)
         return corrector
 
-    def _factored(self, rows: bool, products: int) -> Corrector | None:
+    def _factored(self, rows: bool, products: int, hidden: bool) -> Corrector | None:
         """Return a direct method if it costs less than the products that have been spent."""
         runner = self.plain.strategy.runner
         assert runner is not None
         if self._system.backend.distributed:  # it has no complete factors
             return None
-        cost = max(_NEGLIGIBLE, products * runner.costs.step() / 2)
+        cost = max(_CHEAP if hidden else _NEGLIGIBLE, products * runner.costs.step() / 2)
         if rows not in self._direct and runner.costs.least_direct <= cost:
             self._read()
             copied = self._system.A.matrix is None
@@ -123,24 +132,28 @@ class Correctors:
                 corrector = self._by_entries(rows)
             else:
                 corrector = Corrector(self._system, self._fresh(self._system))
-            self._direct[rows] = corrector if corrector.strategy.start_with_factors(cost) else None
+            other = corrector.scales is not None or not self.plain.strategy.factored
+            found = corrector.strategy.start_with_factors(cost, sparse=other)
+            self._direct[rows] = corrector if found else None
         return self._direct.get(rows)
 
-    def in_turn(self, rows: bool, products: int) -> Iterator[Corrector]:
-        """Yield those that do not depend on x. `rows` allows the equations to be weighted."""
+    def in_turn(self, rows: bool, products: int, hidden: bool) -> Iterator[Corrector]:
+        """Yield those that do not depend on x. `rows` allows the equations to be weighted.
+
+        `hidden` says that the doubt is about an error which an iteration may not see.
+        """
         strategy = self.plain.strategy
         if strategy.runner is None:
             yield self.plain
             return
         if self.needs_scaling:
             self._read()
-        if self.trusts_factors:
-            yield self.plain
-        elif self._free and (direct := self._factored(rows, products)):
+        exact = self.trusts_factors and self._rows == self._columns
+        if not exact and self._free and (direct := self._factored(rows, products, hidden)):
             yield direct
-        if not strategy.factored and not self.needs_scaling:
+        if not self.needs_scaling:
             yield self.plain
-        if self.magnitudes.unevenness >= 30:
+        if self.magnitudes.unevenness >= _WIDELY:
             self._read()
             if rows not in self._scaled:
                 self._scaled[rows] = self._by_entries(rows)

@@ -9,8 +9,8 @@ import scipy.sparse
 
 from .._operators import FunctionOperator, MatrixOperator, Operator, System
 from .._operators.function import Functions
+from .._structure.magnitudes import Magnitudes
 from .._types import Array, Sparse, Vector
-from .magnitudes import Magnitudes
 
 _MOST_SWEEPS = 200  # a sweep may gain as little as a factor of two
 _AVERAGED = 20  # the last sweeps, where the sums are sampled and so are noisy
@@ -43,7 +43,7 @@ def by_entries(A: Magnitudes, rows: bool, columns: bool) -> Scales:
     if not (rows and columns and A.has_columns):
         if rows:
             return Scales.near(_inverses(A.row_sizes), c)
-        return Scales.near(r, _inverses(A.columns(r, samples=16)))
+        return Scales.near(r, _inverses(A.columns(r, samples=16)) if columns else c)
     share = A.A.extent[0] / A.A.extent[1]
     # Noise hides when sampled sums have settled, so their sweeps go by the range to be covered.
     for k in range(_MOST_SWEEPS if A.exact else min(3 * int(np.log2(A.unevenness + 1)), 400)):

@@ -1,9 +1,11 @@
 """The verdict on a refined x, in words."""
 
 from .._driver import Driver
+from .._driver.messages import exhausted
+from .._structure.magnitudes import Magnitudes
 from .._types import Array
 from .acceptance import Doubt, Reason
-from .magnitudes import Magnitudes
+from .candidate import Candidate
 
 _LISTED = 5
 
@@ -25,10 +27,9 @@ def outcome(driver: Driver, least_squares: bool) -> str:
     return f"Converged in {steps}: the true relative residual is {residual}."
 
 
-def warning(
-    A: Magnitudes, doubt: Doubt, estimate: float | None, moving: Array | None, remedy: str
-) -> str:
-    """Say which equations or unknowns are in doubt. `moving` marks those still being corrected."""
+def warning(x: Candidate, doubt: Doubt, remedy: str) -> str:
+    """Say which equations or unknowns are in doubt."""
+    A, moving, estimate = x.errors.magnitudes, x.moving, x.estimate
     match doubt.reason:
         case Reason.EQUATIONS:
             what = (
@@ -60,21 +61,20 @@ def missed_xtol(driver: Driver, remedy: str) -> str:
     )
 
 
-def exact_but_for_rounding(driver: Driver) -> str:
-    """Say that every equation holds, although the residual test cannot."""
+def at_floor(driver: Driver) -> str:
+    """Say that the equations hold to rounding, although the residual test cannot."""
+    residual = driver.iterate.norm / (driver.equation.norm or 1.0)
+    return exhausted(driver.system.backend, _where(driver), residual)
+
+
+def _where(driver: Driver) -> str:
     unit = driver.equation.norm or 1.0
     return (
-        f"The precision of {driver.system.backend.dtype} is exhausted at a relative residual of "
-        f"{driver.iterate.norm / unit:.2e} ({driver.target / unit:.2e} was asked for): the "
-        "componentwise backward error is at rounding level, but |A||x| is far larger than b. "
-        "Raise rtol, or scale the equations."
+        f"after {driver.iterations} iterations, at a relative residual of "
+        f"{driver.iterate.norm / unit:.2e} ({driver.target / unit:.2e} was asked for)"
     )
 
 
 def cut_off(driver: Driver, remedy: str) -> str:
-    """Say that a limit of the user's has ended the solve of a scaled system."""
-    unit = driver.equation.norm or 1.0
-    return (
-        f"The solve was stopped after {driver.iterations} iterations, at a relative residual of "
-        f"{driver.iterate.norm / unit:.2e} ({driver.target / unit:.2e} was asked for). {remedy}"
-    )
+    """Say that the solve of a scaled system has ended short of the tolerance."""
+    return f"The solve was stopped {_where(driver)}. {remedy}"

@@ -2,34 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from .._auto.floor import UNDETERMINED
 from .._driver import Driver
 from .._driver.correction import RefiningDriver
 from .._result import Status
-from .._types import Vector
-from .acceptance import Doubt, Reason
-from .candidate import Candidate
-from .conclusion import INTERRUPTIONS, conclude, conclude_failure
+from .acceptance import Acceptance, Doubt, Reason
+from .candidate import Candidate, Evidence
+from .conclusion import Verdict, cut_off, verdict
 from .corrector import Corrector
 from .correctors import Correctors
 from .estimate import Extrapolation
-from .step import correct
+from .evidence import with_evidence
+from .step import Step
 
 _ROUNDS = 4  # of one corrector
 _RESCALINGS = 4
-_BEYOND_HELP = (*INTERRUPTIONS, Status.NON_FINITE)
-
-
-def first_pass(driver: Driver, corrector: Corrector, solves: int) -> None:
-    """Solve to the residual test, and estimate the error from the iterates."""
-    observers, extrapolation = driver.after_step, Extrapolation(driver)
-    if corrector.strategy.runner is not None:  # a named method keeps its cost
-        driver.after_step = [*observers, extrapolation]
-    corrector.strategy.run(driver, solves, driver.stopping.maxiter != 0)
-    driver.after_step = observers
-    driver.error_estimate = driver.error_estimate or extrapolation.estimate(driver)
+_INTERRUPTIONS = (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
+_BEYOND_HELP = (*_INTERRUPTIONS, Status.NON_FINITE)
 
 
 def _status(driver: Driver) -> Status:
@@ -42,34 +35,49 @@ class Refinement:
 
     def __init__(self, correctors: Correctors, driver: RefiningDriver, solves: int) -> None:
         self._correctors, self._driver, self._solves = correctors, driver, solves
-        self._x = Candidate(correctors, driver)
-        self._kept: tuple[Vector, float | None, bool] | None = None  # it meets the residual test
+        self._plain, self._tall = correctors.plain, driver.system.shape[0] > driver.system.shape[1]
+        automatic = self._plain.strategy.runner is not None
+        self._test = Acceptance(correctors.magnitudes, driver, automatic)
+        self._x = self._present()
+        self._doubt: Doubt | None = None
+        self._best: Candidate | None = None  # of those whose residual is small enough
+        self._failure: Status | None = None  # of the last correction
+        self._unsettled = math.inf  # the equations that the last polishing step set out to mend
         self._tried: list[Corrector] = []
         self.served: Corrector | None = None
+        self.warning = ""
 
     def run(self, preferred: Corrector | None) -> None:
         """Solve, and leave the outcome with the driver."""
-        x, driver, correctors = self._x, self._driver, self._correctors
+        driver, correctors, test = self._driver, self._correctors, self._test
         correctors.deadline = driver.stopping.deadline
-        scaled = x.automatic and self._is_suspect() and correctors.needs_scaling
-        idle = x.meets_residual_test or driver.stopping.maxiter == 0
-        if (preferred or scaled) and not idle and not x.tall:
-            x0 = driver.iterate.x.copy()
-            if self._refine(preferred, x0):
+        scaled = test.automatic and self._is_suspect() and correctors.needs_scaling
+        idle = test.meets_residual_test(self._x) or driver.stopping.maxiter == 0
+        if (preferred or scaled) and not idle and not self._tall:
+            start = self._x
+            if self._refine(start, preferred) or self._conclude_cut_off(start):
                 return
-            x.move_to(x0)  # the equations may be inconsistent, and then their weights matter
-            x.least_squares = x.confirmed = False
-        first_pass(driver, correctors.plain, self._solves)
+            self._return_to(start)  # the equations may be inconsistent, and then weights matter
+        self._first_pass()
         correctors.take_recovered()
-        if (status := _status(driver)).success:
+        if (status := _status(driver)).success or driver.at_floor:
             self._check(status)
-        elif x.automatic and status not in _BEYOND_HELP and driver.steps_left() != 0:
+        elif test.automatic and status not in _BEYOND_HELP and driver.steps_left() != 0:
             self._rescue(status)
 
     def accepts(self, status: Status) -> bool:
         """Tell whether the x of a successful pass may stand as it is."""
-        self._x.least_squares = status is Status.LEAST_SQUARES
-        return self._x.doubt() is None
+        self._review(self._present(status is Status.LEAST_SQUARES), self._plain)
+        self._driver.error_estimate = self._x.estimate
+        return self._doubt is None
+
+    def _present(self, least_squares: bool = False) -> Candidate:
+        return Candidate.of(self._driver, self._correctors.magnitudes, least_squares)
+
+    def _return_to(self, x: Candidate) -> None:
+        if x.errors.x is not self._driver.iterate.x:
+            self._driver.move_to(x.errors.x)
+        self._x, self._driver.error_estimate = x, x.estimate
 
     def _is_suspect(self) -> bool:
         """Tell whether to measure A's rows and columns first, which costs an operator products."""
@@ -78,88 +86,170 @@ class Refinement:
             return True
         return magnitudes.spread(abs(driver.equation.b)) > 1 / driver.system.backend.eps
 
+    def _first_pass(self) -> None:
+        """Solve to the residual test, and estimate the error from the iterates."""
+        driver = self._driver
+        observers, extrapolation = driver.after_step, Extrapolation(driver)
+        if self._test.automatic:  # a named method keeps its cost
+            driver.after_step = [*observers, extrapolation]
+        self._plain.strategy.run(driver, self._solves, driver.stopping.maxiter != 0)
+        driver.after_step = observers
+        driver.error_estimate = driver.error_estimate or extrapolation.estimate(driver)
+
     def _check(self, status: Status) -> None:
-        """Correct the x of a successful pass, if it needs that."""
-        x, driver, plain = self._x, self._driver, self._correctors.plain
-        if status is Status.LEAST_SQUARES and driver.system.A.matrix is None:
-            driver.iterate.check()
-        x.measure()
+        """Correct the x of a pass that has gone as far as it can, if it needs that."""
+        driver, plain = self._driver, self._plain
         if not driver.equation.norm:
             driver.error_estimate = None if driver.iterate.norm else 0.0
             return
-        if status is Status.CONVERGED and (
-            driver.error_estimate is None or plain.strategy.factored
-        ):
-            x.estimate_by(plain)
-        if not self.accepts(status) or x.needs_polish():
-            self._refine()
+        stale = status is Status.LEAST_SQUARES and driver.system.A.matrix is None
+        if stale or driver.at_floor:
+            driver.iterate.check()
+        inexact = driver.at_floor and self._tall and driver.iterate.norm > driver.iterate.rounding()
+        x = self._present(inexact or status is Status.LEAST_SQUARES)
+        if not x.least_squares and (x.estimate is None or plain.strategy.factored):
+            step = Step(driver, self._test, plain, self._solves)
+            x = step.estimated(x, self._correctors.trusts_factors)
+        self._best = x
+        self._refine(x)
 
     def _rescue(self, status: Status) -> None:
         """Try scaled copies of an A that has defeated every plan as it stands."""
-        x, driver = self._x, self._driver
+        driver = self._driver
         if not self._correctors.needs_scaling:
             return
-        best, message = driver.iterate.x.copy(), driver.result().message
-        driver.error_estimate, x.corrected = None, False
-        x.move_to(np.zeros_like(best))  # the small unknowns may be wildly wrong
-        if not self._refine(last_resort=True):
-            x.move_to(best)
-            driver.conclude(status, message)
+        best, message = replace(self._present(), estimate=None), driver.result().message
+        driver.error_estimate = None
+        driver.move_to(np.zeros_like(best.errors.x))  # the small unknowns may be wildly wrong
+        if self._refine(self._present(), last_resort=True):
+            return
+        if self._x.norm < best.norm / 2:  # so the equations are not what they were said to be
+            self._return_to(replace(self._x, estimate=None))
+            self._conclude(cut_off(driver, self._limit() or Status.STAGNATED))
+        else:
+            self._return_to(best)
+            self._conclude(Verdict(status, message))
 
     def _refine(
-        self,
-        preferred: Corrector | None = None,
-        x0: Vector | None = None,
-        last_resort: bool = False,
+        self, x: Candidate, preferred: Corrector | None = None, last_resort: bool = False
     ) -> bool:
         """Correct x until it is accepted or the effort is spent; tell whether the solve is over."""
-        x, doubt = self._x, self._review()
-        for corrector in self._in_turn(preferred, last_resort):
+        driver, recorded = self._driver, self._driver.attempts[-1:]
+        self._review(x, self._plain)
+        for corrector in self._in_turn(preferred, last_resort) if self._doubt else ():
             self._tried.append(corrector)
-            for _ in range(_ROUNDS):
-                if doubt is None:
-                    break
-                improved, doubt = correct(x, corrector, doubt, self._solves), self._review()
-                if not improved:
-                    break
-            if doubt is None and x.corrected and x.ending is None:
-                self.served = corrector if self._correctors.keeps(corrector) else None
-            if doubt is None or x.ending in INTERRUPTIONS:
+            self._correct_by(corrector)
+            if self._doubt is None or self._failure in _INTERRUPTIONS:
                 break
-        if doubt is not None and doubt.reason is Reason.RESIDUAL:
-            if self._kept is None:
-                return conclude_failure(x, x0)
-            kept, self._driver.error_estimate, x.least_squares = self._kept
-            x.move_to(kept)
-            doubt = x.doubt()
-        conclude(x, doubt)
+        if self._best is None:
+            return False
+        if self._best is not self._x:
+            self._doubt = self._test.doubt(self._best, strong=False)
+            if self._doubt and self._doubt.reason is Reason.RESIDUAL:
+                self._doubt = None  # the first pass has found it to be at the rounding floor
+        self._return_to(self._best)
+        if self._doubt or driver.at_floor or driver.attempts[-1:] != recorded or self._test.xtol:
+            self._conclude(verdict(driver, self._test, self._best, self._doubt, self._limit()))
         return True
 
-    def _review(self) -> Doubt | None:
-        """Judge the present x, and note it if it meets the residual test."""
-        x, driver = self._x, self._driver
-        doubt = x.doubt() or x.polish()
-        if doubt is not None and doubt.reason is not Reason.RESIDUAL:
-            self._kept = driver.iterate.x.copy(), driver.error_estimate, x.least_squares
-        return doubt
+    def _correct_by(self, corrector: Corrector) -> None:
+        step = Step(self._driver, self._test, corrector, self._solves)
+        if self._x.least_squares and corrector.finds_least_norm:  # x may have left that behind
+            self._driver.move_to(self._driver.equation.origin(self._x.errors.x))
+            self._x = replace(self._present(least_squares=True), estimate=None)
+        for _ in range(_ROUNDS):
+            assert self._doubt is not None
+            x, again, self._failure = step.correct(self._x, self._doubt, corrector is self._plain)
+            if x is not self._x:
+                self._review(x, corrector)
+            if self._doubt is None and self._failure is None:
+                self.served = corrector if self._correctors.keeps(corrector) else None
+            if self._doubt is None or not again:
+                return
+
+    def _review(self, x: Candidate, corrector: Corrector) -> None:
+        """Judge an x that a corrector has found, and note it if it is the best so far."""
+        test, strong = self._test, self._plain.strategy.global_preconditioner
+        strong = strong or (x.least_squares and self._driver.at_floor)
+        doubt = test.doubt(x, strong) or self._polish(x)
+        if doubt is None and test.automatic and x.evidence is Evidence.UNSOUGHT:
+            x = with_evidence(x, corrector, self._driver, test, self._solves)
+            doubt = test.doubt(x, strong)
+        if doubt is None or doubt.reason is not Reason.RESIDUAL:
+            if self._is_best(x):
+                self._best = x
+            elif doubt is None:
+                doubt = Doubt(Reason.RESIDUAL, 1.0)
+        self._x, self._doubt = x, doubt
+
+    def _is_best(self, x: Candidate) -> bool:
+        """Tell whether a corrected x, whose residual is as small as it can be, is to be kept."""
+        best, test = self._best, self._test
+        if test.meets_residual_test(x) or (best is not None and best.errors is x.errors):
+            return True
+        if x.least_squares:
+            slack = 1 + math.sqrt(x.errors.backend.eps)
+            return best is None or x.norm <= slack * best.norm + self._driver.iterate.rounding()
+        if best is not None and test.meets_residual_test(best):  # more accurate, perhaps, but
+            return False  # no success
+        # A singular A can blow x up until any residual is mere rounding.
+        return x.estimate is not None and x.estimate < max(
+            UNDETERMINED, 0.0 if best is None else 2 * (best.estimate or 0.0)
+        )
+
+    def _polish(self, x: Candidate) -> Doubt | None:
+        """Where no units can be trusted, excuse an equation only once correcting stops helping."""
+        correctors, test = self._correctors, self._test
+        if not test.automatic or x.least_squares or correctors.magnitudes.uniform:
+            return None
+        tolerance = max(test.backward_tolerance / 10, x.errors.rounding)
+        if x.errors.within(tolerance if self._tried else test.backward_tolerance):
+            return None
+        if not correctors.needs_scaling:
+            return None
+        failing = x.errors.strict > tolerance
+        _, count = correctors.magnitudes.marked(failing)
+        if not 0 < count < 0.7 * self._unsettled:
+            return None
+        self._unsettled = count
+        return Doubt(Reason.UNCONFIRMED, 0.1 * tolerance, failing)
 
     def _in_turn(self, preferred: Corrector | None, last_resort: bool) -> Iterator[Corrector]:
-        x, correctors, driver = self._x, self._correctors, self._driver
+        correctors = self._correctors
         if preferred is not None:
             yield preferred
         # The rows of a tall A may be weighted only for as long as its equations seem to hold.
-        for _ in range(1 + x.tall):
-            weighted = not x.least_squares
-            for corrector in correctors.in_turn(weighted, driver.matvecs):
+        for _ in range(1 + self._tall):
+            weighted = not self._x.least_squares
+            hidden = bool(self._doubt and self._doubt.reason in (Reason.ERROR, Reason.UNCERTIFIED))
+            for corrector in correctors.in_turn(weighted, self._driver.matvecs, hidden):
                 if corrector not in self._tried:
                     yield corrector
-                if weighted == x.least_squares:
+                if weighted == self._x.least_squares:
                     break
-        if last_resort and self._kept is None and (widened := correctors.last_resort()):
+        if last_resort and self._best is None and (widened := correctors.last_resort()):
             yield widened
         for _ in range(_RESCALINGS):
-            if (doubt := x.doubt()) is None or doubt.reason is not Reason.EQUATIONS:
+            if self._doubt is None or self._doubt.reason is not Reason.EQUATIONS:
                 return
-            if not (rescaled := correctors.for_solution(x.errors.terms, driver.iterate.x)):
+            if not (rescaled := correctors.for_solution(self._x.errors.terms, self._x.errors.x)):
                 return
             yield rescaled
+
+    def _limit(self) -> Status | None:
+        """Return the limit of the user's that has ended the corrections, if one has."""
+        if self._failure in _INTERRUPTIONS:
+            return self._failure
+        return Status.ITERATION_LIMIT if self._driver.steps_left() == 0 else None
+
+    def _conclude_cut_off(self, start: Candidate) -> bool:
+        """End a solve that began with corrections, if a limit of the user's leaves no more."""
+        if not self._driver.attempts or (limit := self._limit()) is None:
+            return False
+        self._return_to(self._x if self._x.norm <= start.norm else start)
+        self._conclude(cut_off(self._driver, limit))
+        return True
+
+    def _conclude(self, found: Verdict) -> None:
+        self._driver.conclude(found.status, found.message)
+        self.warning = found.warning

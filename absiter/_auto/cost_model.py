@@ -18,8 +18,6 @@ from .factors import Size
 from .plan import Plan
 from .properties import Properties
 
-CHEAP = 0.5  # a cost that is worth paying for a long shot
-
 # The products with A, and the passes over a vector, in one step of a short recurrence.
 _WORK: dict[type[Method], tuple[int, int]] = {
     CG: (1, 7),

@@ -9,6 +9,7 @@ from .._operators.memory import available_memory
 from .._operators.phases import phase
 from .._result import Status
 from .cost_model import CostModel
+from .floor import gradient_is_at_floor, is_at_floor
 from .plan import Plan
 from .properties import Properties
 
@@ -39,6 +40,16 @@ class Fallback:
             return "the dense form of A would not fit in memory"
         return None
 
+    def attempt(self, driver: Driver) -> None:
+        """Solve by the factors. If refining x stalls, then only for want of precision."""
+        assert self.method is not None
+        if driver.attempt(self.method) is Status.STAGNATED:
+            rows, columns = self._system.shape
+            if is_at_floor(driver) or (
+                rows > columns and gradient_is_at_floor(driver, self.method.A)
+            ):
+                driver.end_at_floor(None)
+
     def rescue(self, driver: Driver, plan: Plan | None) -> None:
         """Solve directly if the last attempt, perhaps a plan's, has failed; or say why not."""
         status = driver.attempts[-1].status if driver.attempts else None
@@ -52,9 +63,8 @@ class Fallback:
             return
         unfactored = self.method is None and status is not None
         cost = CostModel(Properties(self._system)).dense if unfactored else 0.0
-        by_factors = plan and plan.least_squares and recipe and recipe.factors
-        if by_factors and status is Status.INCONSISTENT and cost > _TRIFLING:
-            return  # a second direct method would only say the same
+        if plan and status is Status.INCONSISTENT and cost > _TRIFLING:
+            return  # a direct method would only say the same
         if cost > max(driver.time_left(), 0):
             driver.remark = " There was no dense fallback: it would not finish in time."
             return
@@ -65,7 +75,7 @@ class Fallback:
             if self.method is None:
                 with phase("dense fallback"):
                     self.method = DenseMethod(self._system)
-            driver.attempt(self.method)
+            self.attempt(driver)
         except MemoryError:
             self.method, self._ran_out = None, True
             driver.remark = f" There was no dense fallback: {self.refusal}."

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from .catalogue import Catalogue
-from .cost_model import CHEAP
 from .plan import Plan
 from .progress import Budget
 
@@ -19,6 +18,8 @@ class Outlook:
     fallback: float  # the cost of the dense fallback; infinite if it is not allowed
     deadline: float  # on the monotonic clock
     tried: Collection[tuple[Any, ...]]  # the identities of the plans that have had their turn
+    seconds: float = math.inf  # the whole time limit; what is left of it would vary by run
+    singular: bool = False  # to working precision, as an attempt has shown
 
 
 class Policy:
@@ -39,10 +40,15 @@ class Policy:
         # other long shots are then no use, and regularised factors are.
         if self._has_factored(outlook):
             rivals = [plan for plan in rivals if plan.chance > 0.3]
+        plans = [*rivals, *last_resorts]
+        if outlook.singular:
+            plans.sort(key=lambda plan: not (plan.least_squares and plan.setup))
         return [
             plan
-            for plan in (*rivals, *last_resorts)
-            if plan.identity not in outlook.tried and plan.cost(outlook.solves) < outlook.fallback
+            for plan in plans
+            if plan.identity not in outlook.tried
+            and plan.cost(outlook.solves) < outlook.fallback
+            and plan.setup < outlook.seconds
         ]
 
     def _analyse(self, plan: Plan, deadline: float) -> None:
@@ -50,14 +56,10 @@ class Policy:
         plan.analysis(deadline)
         self.catalogue.forget()
 
-    def choose(self, outlook: Outlook, seconds: float, at_rounding_level: bool) -> Plan | None:
-        """Return the plan to go on to within a time, or None for the fallback."""
+    def choose(self, outlook: Outlook) -> Plan | None:
+        """Return the plan to go on to, or None for the fallback."""
         while True:
-            plans = [each for each in self._remaining(outlook) if each.setup < seconds]
-            if at_rounding_level:  # a stronger plan gains a digit at most, and other factors none
-                if self._has_factored(outlook):
-                    return None
-                plans = [each for each in plans if each.complete and each.cost(1) < CHEAP]
+            plans = self._remaining(outlook)
             if not plans or plans[0].analysis is None:
                 return plans[0] if plans else None
             self._analyse(plans[0], outlook.deadline)

@@ -32,6 +32,7 @@ class ProgressTest:
         firmer, ``budget(True)``, takes more, and is left until the plan is about to be given up.
         """
         self._first, self._most, self._budget = driver.iterations, most, budget
+        self._runs = driver.runs + 1
         self._due = min(max(_FIRST_LOOK, least), most)
         self._found: Budget | None = None
         self._optimalities: list[float] = []
@@ -49,7 +50,7 @@ class ProgressTest:
         self._found = self._found or self._budget(False)
         if not self._is_slow(done, remaining, self._found):
             return
-        if (condition := driver.method.condition_estimate()) < math.inf:
+        if done < 2 * self._most and (condition := driver.method.condition_estimate()) < math.inf:
             # CG's residual may rise for a long time while its error falls.
             digits = math.log(2 * driver.history[-1] / self._goal(driver))
             remaining = min(remaining, _SUPERLINEAR * math.sqrt(condition) / 2 * digits)
@@ -62,7 +63,11 @@ class ProgressTest:
         return max(driver.target, driver.system.backend.eps * driver.history[self._first])
 
     def _remaining(self, driver: Driver) -> float:
-        remaining = _projected(driver.history[self._first :], self._goal(driver))
+        norms = driver.history[self._first :]
+        if driver.runs > self._runs:  # earlier runs may have claimed more than was true
+            start, checked = driver.run_start - self._first, driver.iterate.best_norm
+            norms[:start] = [max(norm, checked) for norm in norms[:start]]
+        remaining = _projected(norms, self._goal(driver))
         if not self._optimalities:
             return remaining
         goal = max(driver.stopping.rtol, driver.system.backend.eps)

@@ -13,6 +13,7 @@ from .._operators.matrix import canonical_csr
 from .._operators.memory import available_memory
 from .._operators.phases import phase
 from .._operators.probes import has_adjoint, is_hermitian, is_symmetric
+from .._structure.magnitudes import Magnitudes, magnitudes_of
 from .._types import Array, Sparse
 from .factors import Factors
 
@@ -70,6 +71,11 @@ class Properties:
         ):
             return None
         return canonical_csr(A.matrix)
+
+    @cached_property
+    def magnitudes(self) -> Magnitudes:
+        """The sizes of the entries."""
+        return magnitudes_of(self.system.A)
 
     @cached_property
     def diagonal(self) -> Array | None:

@@ -1,6 +1,8 @@
 """Carrying the policy out, and remembering what worked."""
 
 import contextlib
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,13 @@ from .._operators.function import Functions
 from .._operators.phases import phase
 from .._result import Status
 from .catalogue import Catalogue
+from .floor import error_at_floor, gradient_is_at_floor, is_at_floor
 from .plan import Plan, Recipe
 from .policy import Outlook, Policy
 from .progress import Budget, ProgressTest
 from .properties import Properties
 
-_FINAL = (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
+_FINAL = (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT, Status.INCONSISTENT)
 
 
 class Runner:
@@ -35,6 +38,8 @@ class Runner:
         self.method: Method | None = None
         self._source: Any = None  # of the plan's own preconditioner
         self._label = ""
+        self.inherited = False  # that was built for other values of A
+        self.perturbed = False  # its factors are not quite those of A
         self._needed = 0  # the iterations in which the present set-up has succeeded before
         self._tried: set[tuple[Any, ...]] = set()
 
@@ -56,6 +61,7 @@ class Runner:
         if earlier.plan is not None and earlier.plan.setup:
             self._label, self._tried = earlier._label, earlier._tried - {earlier.plan.identity}
             self.plan, self._source = earlier.plan, earlier._source  # it may yet be set up afresh
+            self.inherited = True
 
     def prepare(self) -> Method | None:
         """Set up the plan to start with, if there is one."""
@@ -89,7 +95,12 @@ class Runner:
         """Let a driver run a method of the present plan."""
         assert self.plan is not None
         # Every step is observed, so a compiled loop would not earn its compiling back.
-        return driver.attempt(method, least_squares=self.plan.least_squares, compiled_loops=False)
+        # Factors of A that fail have shown it to be singular, and the next plan can say more.
+        least_squares = self.plan.least_squares
+        examine = least_squares or not self.plan.complete
+        return driver.attempt(
+            method, least_squares=least_squares, compiled_loops=False, examine=examine
+        )
 
     def run(self, driver: Driver, solves: int, fallback: float) -> Plan | None:
         """Solve by one plan after another, and return the last, if it could be set up.
@@ -98,32 +109,66 @@ class Runner:
         """
         if self.prepare() is None:
             return None
-        plan, outlook = self.plan, Outlook(solves, fallback, driver.stopping.deadline, self._tried)
+        plan, stopping = self.plan, driver.stopping
+        outlook = Outlook(solves, fallback, stopping.deadline, self._tried, stopping.seconds)
         while plan is not None:
+            if plan is not self.plan and plan.setup >= driver.time_left():
+                driver.run_out_of_time("the next set-up would not have ended in time")
+                return self.plan
             if plan is self.plan or self._set_up(plan, driver):
                 status = self._observed_attempt(plan, driver, outlook)
                 if status.success:
                     self._needed = max(self._needed, driver.attempts[-1].iterations)
-                if status.success or (status is Status.INCONSISTENT and plan.least_squares):
-                    return plan
-                if status in _FINAL or driver.iterations == driver.stopping.maxiter:
+                if status.success or status in _FINAL or driver.steps_left() == 0:
                     return plan
                 if status is Status.NON_FINITE and plan.preconditioner is None:
                     break  # the user's own operators are at fault
-            plan = self._policy.choose(outlook, driver.time_left(), driver.at_rounding_level())
+                if (error := self._error_at_floor(plan, driver)) == math.inf:
+                    driver.discard("A is singular to working precision")
+                elif error is not None:
+                    driver.end_at_floor(error or None)
+                    return plan
+                if error is not None or self._has_exact_factors:
+                    outlook = replace(outlook, singular=True)
+            plan = self._policy.choose(outlook)
         self._tried.clear()
         last, self.plan, self.method, self._source = self.plan, None, None, None
         return last
 
+    @property
+    def factored(self) -> bool:
+        """Whether the plan has complete factors that were made for this very A."""
+        known = self._system.A.matrix is not None or self.properties.recovered_exactly
+        return known and self.plan is not None and self.plan.complete and not self.inherited
+
+    @property
+    def _has_exact_factors(self) -> bool:
+        return self.factored and self.properties.square
+
+    def _error_at_floor(self, plan: Plan, driver: Driver) -> float | None:
+        """Return None unless rounding has ended the attempt; else its effect on x, or 0."""
+        method, A = self.method, self.properties
+        assert method is not None
+        if is_at_floor(driver):
+            if plan.least_squares:  # it does not blow x up
+                return 0.0
+            error = error_at_floor(driver, A.magnitudes, lambda inner: self.attempt(inner, method))
+            return math.inf if error is None and self._has_exact_factors else error
+        ended = not driver.given_up or (plan.preconditioner and plan.preconditioner.factors)
+        return (
+            0.0 if A.rows > A.columns and ended and gradient_is_at_floor(driver, method.A) else None
+        )
+
     def _adopt(self, plan: Plan) -> None:
         self.plan = self.method = self._source = None  # free the last factors first
         self._tried.add(plan.identity)
-        self._needed = 0
+        self._needed, self.inherited, self.perturbed = 0, False, False
         if (recipe := plan.preconditioner) is not None:
             with phase(f"building {recipe.label}"):
                 M = recipe.build(self.properties)
             self._label = M.name if recipe.factors else recipe.label
             self._source = self._source_of(recipe, M)
+            self.perturbed = recipe.factors and M.perturbed
         self.plan = plan
         self._attach()
 

@@ -16,6 +16,7 @@ from .._operators.equation import Equation
 from .._operators.equilibrated import Equilibrated
 from .._operators.probes import norm_from_below
 from .._types import Vector
+from .allowance import Allowance
 
 _ROUNDING = 8  # in units of eps
 
@@ -28,8 +29,10 @@ class Evidence:
     optimality: float = math.inf
 
 
-def examine(A: Operator, equation: Equation, x: Vector, r: Vector, steps: int) -> Evidence:
-    """Look for that y by at most so many steps of LSQR, from a residual r of x that is near it."""
+def examine(A: Operator, equation: Equation, x: Vector, r: Vector, steps: Allowance) -> Evidence:
+    """Look for that y by steps of LSQR, from a residual r of x that is near it."""
+    if not steps.left:
+        return Evidence(None)
     backend, B = A.backend, Equilibrated(A)
     y = r / B.rows  # Bᴴy vanishes where Aᴴr does
     if not 0 < (size := backend.norm(y)) < math.inf:
@@ -44,7 +47,13 @@ def examine(A: Operator, equation: Equation, x: Vector, r: Vector, steps: int) -
 
 
 def least_squares(
-    A: Operator, size: float, equation: Equation, x: Vector, r: Vector, target: float, steps: int
+    A: Operator,
+    size: float,
+    equation: Equation,
+    x: Vector,
+    r: Vector,
+    target: float,
+    steps: Allowance,
 ) -> Evidence:
     """Take x and r to the least residual in place, and examine that if it is above the target.
 
@@ -55,7 +64,13 @@ def least_squares(
 
 
 def _project(
-    A: Operator, size: float, equation: Equation, x: Vector, r: Vector, floor: float, steps: int
+    A: Operator,
+    size: float,
+    equation: Equation,
+    x: Vector,
+    r: Vector,
+    floor: float,
+    steps: Allowance,
 ) -> Evidence:
     """Move the part of r that is in the range of A into x, until ‖Aᴴr‖ / (size·‖r‖) is rounding.
 
@@ -71,14 +86,14 @@ def _project(
         best = min(best, gradient and gradient / max(size, 1e-300))
         if best <= goal:
             return Evidence(True, best)
-        if steps <= 0:
+        if not steps.left:
             return Evidence(None, best)
         step.fill(0)
-        steps -= 1
+        steps.spent += 1
         try:
             for share in method.steps(step, spare, Context(equation)):
-                steps -= 1
-                if steps <= 0 or share * norm <= floor or method.optimality <= goal / 4:
+                steps.spent += 1
+                if not steps.left or share * norm <= floor or method.optimality <= goal / 4:
                     break
         except Breakdown:
             pass

@@ -7,7 +7,7 @@ from .._methods.base import Method, Traits
 from .._operators.equation import Equation
 from .._operators.probes import has_adjoint
 from .._result import Status
-from .diagnosis import Diagnosis, is_tall
+from .diagnosis import Allow, Diagnosis, is_tall
 from .iterate import Iterate
 from .norms import Norms
 from .stopping import Stopping
@@ -34,7 +34,9 @@ class ConvergenceTest:
         equation: Equation,
         target: float,
         rtol: float,
+        allow: Allow,
     ) -> None:
+        self._allow = allow
         self._method, self._iterate, self._equation = method, iterate, equation
         self._system, self._backend, self._traits = method.system, method.backend, traits
         self.target = target
@@ -56,7 +58,8 @@ class ConvergenceTest:
     @cached_property
     def diagnosis(self) -> Diagnosis:
         """The questions that a failure raises."""
-        return Diagnosis(self._method, self._traits, self._iterate, self._equation, self._norms)
+        facts = self._method, self._traits, self._iterate, self._equation, self._norms
+        return Diagnosis(*facts, self._allow)
 
     @property
     def optimality(self) -> float:
@@ -150,5 +153,5 @@ class ConvergenceTest:
 
     def _rounding_level(self) -> float:
         """Estimate the residual that rounding the best x can leave, unless x has blown up."""
-        level = 10 * self._backend.eps * self._norms.typical * self._iterate.best_length()
+        level = self._iterate.rounding(of_best=True)
         return min(level, 0.1 * self._iterate.initial_norm) if level > self.target else 0.0

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from .._result import Attempt, Status
 from .._types import Vector
 from .loop import Driver
@@ -13,7 +15,6 @@ from .loop import Driver
 class RefiningDriver(Driver):
     """The steps of the inner drivers join its history, its attempts and its callbacks."""
 
-    doubt = ""  # why a converged x may still be wrong
     _applied: Attempt | None = None
     _pending: Callable[[], Vector] | None = None
 
@@ -21,11 +22,6 @@ class RefiningDriver(Driver):
         if self._pending is None:
             return super().current_x()
         return self.equation.user_x(self.iterate.x + self._pending())
-
-    def steps_left(self) -> int | None:
-        """Return what remains of the user's limit on iterations."""
-        limit = self.stopping.maxiter
-        return None if limit is None else max(limit - self.iterations, 0)
 
     @contextlib.contextmanager
     def following(
@@ -49,6 +45,7 @@ class RefiningDriver(Driver):
             self._pending = None
         history += [start] * (first + inner.iterations - self.iterations)  # steps that broke down
         self.method, self.remark = inner.method, inner.remark
+        self.checking_steps += inner.checking_steps
         unit = self.equation.user_norm(start) / (inner.equation.user_norm(inner.history[0]) or 1.0)
         for attempt in inner.attempts:
             preconditioner = attempt.preconditioner or label or None
@@ -73,8 +70,8 @@ class RefiningDriver(Driver):
         self.move_to(self.iterate.x + d)
 
     def move_to(self, x: Vector) -> None:
-        """Take another x, in balanced units, and recompute its residual."""
-        self.iterate.x[:] = x
+        """Take another x, in balanced units, and recompute its residual. The old arrays stay."""
+        self.iterate.x, self.iterate.r = x.copy(), np.empty_like(self.iterate.r)
         self.iterate.check()
         if self.iterations:
             self.history[-1] = self.iterate.norm

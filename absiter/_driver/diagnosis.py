@@ -1,16 +1,22 @@
 """Why an attempt falls short: inconsistent equations, a singular A, or coarse products with A."""
 
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from .._methods.base import Method, Traits
 from .._operators.equation import Equation
 from .._operators.probes import null_level, rounding_of
+from .allowance import Allowance
 from .consistency import examine, least_squares
 from .iterate import Iterate
 from .norms import Norms
 
 _NOISE = 0.1  # rounding alone leaves a residual with a larger ‖Aᴴr‖ / (‖A‖‖r‖)
 _CHEAP = 5_000_000  # unknowns times steps
+
+# Given the steps that a check would like, it lends those that the user's limits leave.
+Allow = Callable[[int], AbstractContextManager[Allowance]]
 
 
 def is_tall(method: Method) -> bool:
@@ -23,8 +29,15 @@ class Diagnosis:
     """The questions about one attempt. Its `iterations` so far bound the work of an answer."""
 
     def __init__(
-        self, method: Method, traits: Traits, iterate: Iterate, equation: Equation, norms: Norms
+        self,
+        method: Method,
+        traits: Traits,
+        iterate: Iterate,
+        equation: Equation,
+        norms: Norms,
+        allow: Allow,
     ) -> None:
+        self._allow = allow
         self._method, self._traits, self._iterate = method, traits, iterate
         self._system, self._backend = method.system, method.backend
         self._equation, self._norms = equation, norms
@@ -37,10 +50,11 @@ class Diagnosis:
         """Whether inconsistency cannot be the cause of a failure."""
         return self._consistent or is_tall(self._method) or self._traits.bounded
 
-    def _step_limit(self, iterations: int) -> int:
-        """Return the steps that an examination may take: the method's twice, or a cheap number."""
+    def _steps(self, iterations: int) -> AbstractContextManager[Allowance]:
+        """Allow an examination half as many steps as the method took, or a cheap number."""
         n = max(self._system.shape)
-        return max(2 * iterations, min(20 * n, 100 if self._preconditioned else 1000, _CHEAP // n))
+        cheap = min(20 * n, 100 if self._preconditioned else 1000, _CHEAP // n)
+        return self._allow(max(iterations // 2, 2 * cheap))
 
     def confirms_inconsistency(self, iterations: int) -> bool:
         """Tell whether a least-squares method's small gradient means that there is no solution."""
@@ -50,7 +64,8 @@ class Diagnosis:
         if self._consistent:
             return False
         A = self._norms.two_sided or self._system.A
-        found = examine(A, self._equation, iterate.x, iterate.r, self._step_limit(iterations))
+        with self._steps(iterations) as steps:
+            found = examine(A, self._equation, iterate.x, iterate.r, steps)
         self._consistent = found.inconsistent is False
         if found.inconsistent is None:
             return self._preconditioned and found.optimality <= math.sqrt(self._backend.eps)
@@ -65,7 +80,9 @@ class Diagnosis:
             return False
         iterate.check()
         if self._preconditioned:
-            small = self._norms.measure_optimality() <= math.sqrt(self._backend.eps)
+            noise = iterate.rounding() / iterate.norm
+            small = self._norms.measure_optimality() <= math.sqrt(self._backend.eps) + noise
+            small = small and noise < _NOISE
             return small and not precision_exhausted and self.confirms_inconsistency(iterations)
         x, r = iterate.x.copy(), iterate.r.copy()
         grown = self._x_is_null()
@@ -74,9 +91,8 @@ class Diagnosis:
                 return False
             x[:] = equation.origin(x)
             A.residual(equation.b, x, r)
-        found = least_squares(
-            A, self._norms.from_below, equation, x, r, target, self._step_limit(iterations)
-        )
+        with self._steps(iterations) as steps:
+            found = least_squares(A, self._norms.from_below, equation, x, r, target, steps)
         self._consistent = found.inconsistent is False
         if found.inconsistent:
             iterate.x[:] = x
@@ -93,7 +109,7 @@ class Diagnosis:
         """After an unexplained failure, tell whether x or r is all but a null vector."""
         if self._ruled_out:
             return False
-        if self._x_is_null():
+        if self._iterate.drift is not None or self._x_is_null():
             return True
         A, iterate = self._system.A, self._iterate
         iterate.check()

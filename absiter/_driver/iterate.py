@@ -6,9 +6,11 @@ import numpy as np
 
 from .._operators import System
 from .._operators.equation import Equation
-from .._operators.probes import typical_norm
+from .._operators.probes import rounding_in_product, typical_norm
 from .._operators.scaling import times_power
 from .._types import Vector
+
+_ROUNDING = 10  # a margin for long rows, and for the rounding of a recurrence
 
 
 class Iterate:
@@ -21,6 +23,7 @@ class Iterate:
         self._best: Vector | None = None  # None stands for zero
         self._mark: Vector | None = None
         self.norm = self.best_norm = equation.norm
+        self.drift: Vector | None = None  # an x that the last attempt had lost in a null space
         self.underflows = False  # x was too small for the user's units when last checked
         if x0 is not None and (firm or equation.norm > 0) and self._backend.norm(x0) > 0:
             self._start_from(x0, firm)
@@ -73,6 +76,7 @@ class Iterate:
 
     def resume(self, again: bool, x0: Vector | None) -> None:
         """Make ready for another attempt, from the present x or `again` from x0."""
+        self.drift = None
         if self.norm < self.best_norm:
             self.keep_as_best()
         if again:
@@ -100,9 +104,16 @@ class Iterate:
         curvature = self._A.apply_dot(step, np.empty_like(self.r), step).real
         return (2 * backend.dot(step, self.r).real + curvature) * np.sign(curvature) > 0
 
-    def best_length(self) -> float:
-        """Return the norm of the best x."""
-        return 0.0 if self._best is None else self._backend.norm(self._best)
+    def rounding(self, of_best: bool = False) -> float:
+        """Return the residual below which rounding hides any gain on x, or on the best x."""
+        x = self._best if of_best else self.x
+        return 0.0 if x is None else _ROUNDING * rounding_in_product(self._A, x)
+
+    def start_over(self, x0: Vector | None) -> None:
+        """Forget every x but x0."""
+        self._best, self.best_norm = None, self._equation.norm
+        self.x[:] = 0 if x0 is None else times_power(x0, self._equation.x_exponent)
+        self.check()
 
     def restore_best(self, with_residual: bool = True) -> None:
         """Go back to the best x, with its r if there is to be another run."""

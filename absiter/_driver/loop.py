@@ -1,24 +1,30 @@
 """The iteration loop."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._methods.base import Breakdown, Context, Method, NonFinite, Traits
 from .._operators import System
 from .._operators.equation import Equation
+from .._operators.probes import is_hermitian
 from .._result import Attempt, Result, Status
 from .._types import Vector
+from .allowance import Allowance
 from .convergence import UNSTABLE, ConvergenceTest, tolerance
+from .drift import RISE, DriftWatch, deflate
 from .iterate import Iterate
 from .messages import Facts, converged, describe
-from .stopping import Stopping
+from .stopping import UNLIMITED, Stopping
 
 Observer = Callable[["Driver"], object]  # may raise StopIteration
 
 _CUT_OFF = (Status.ITERATION_LIMIT, Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
+_LEAST = (Status.LEAST_SQUARES, Status.INCONSISTENT)  # they claim that no residual is smaller
 
 
 class GiveUp(Exception):
@@ -35,6 +41,7 @@ class Driver:
     """
 
     explains = True  # a caller that shows no message may turn them off
+    diagnoses = True  # and one that only wants x need not know why it failed
 
     def __init__(
         self,
@@ -56,14 +63,17 @@ class Driver:
         self.target = tolerance(stopping, self.equation)
         self.history = [self.iterate.norm]
         self.attempts: list[Attempt] = []
-        self.runs = 0
+        self.runs = self.run_start = 0  # the last began after so many iterations
+        self.checking_steps = 0  # those of checks and diagnoses, which are no iterations
         self.error_estimate: float | None = None  # of ‖x − x*‖ / ‖x*‖
+        self.at_floor = False  # the last attempt has failed only for want of precision
         self.remark = ""  # added to the last message
         self.after_step: Sequence[Observer] = ()
         self.before_run: Sequence[Observer] = ()
         self.after_run: Sequence[Observer] = ()
         self._x0 = x0
-        self._running = self._given_up = self._exhausted = self._again = self._near_null = False
+        self._running = self.given_up = self._again = self._near_null = False
+        self._least = math.inf  # of the norms in a run that drifted
         self._cause = ""
 
     @property
@@ -83,24 +93,39 @@ class Driver:
             self.method.complete(x)
         return self.equation.user_x(x) if self.equation.x_exponent else x
 
+    def balanced_x(self) -> Vector:
+        """Return a copy of the iterate that solves for b with A's gain included."""
+        gain = self.system.A.gain
+        return self.current_x() if gain == 1 else self.current_x() / gain
+
     def attempt(
-        self, method: Method, *, least_squares: bool = False, compiled_loops: bool = True
+        self,
+        method: Method,
+        *,
+        least_squares: bool = False,
+        compiled_loops: bool = True,
+        examine: bool = True,
     ) -> Status:
         """Go on from the present x with a method, until it succeeds or has to be given up.
 
         `least_squares` says that M makes the method tend to a least-squares solution. Compiled
-        loops gain nothing for a caller that always observes every step.
+        loops gain nothing for a caller that always observes every step. Without `examine`, no
+        steps are spent on asking whether a failure is due to inconsistent equations.
         """
         traits = method.traits.as_least_squares() if least_squares else method.traits
         self.method, iterate, stopping = method, self.iterate, self.stopping
         history, first, products = self.history, len(self.history) - 1, 0
-        last = first + method.default_iterations() if stopping.maxiter is None else stopping.maxiter
-        self._given_up, self._cause = False, ""
+        left = self.steps_left()
+        last = first + (method.default_iterations() if left is None else left)
+        self.given_up, self._cause, self.at_floor = False, "", False
         if self.attempts:
             products = sum(attempt.matvecs for attempt in self.attempts)
             iterate.resume(self._again, self._x0)
             self._again = False
-        test = ConvergenceTest(method, traits, iterate, self.equation, self.target, stopping.rtol)
+        record = iterate.best_norm if self.attempts else math.inf
+        test = ConvergenceTest(
+            method, traits, iterate, self.equation, self.target, stopping.rtol, self.allow
+        )
 
         status = Status.ITERATION_LIMIT if traits.iterates and self._spent(last) else None
         if iterate.norm <= self.target:
@@ -117,13 +142,21 @@ class Driver:
                 history[-1] = iterate.norm
             if self.after_run:
                 ending = self._notify(self.after_run) or ending
+            if iterate.drift is not None and not iterate.norm <= self.target:
+                status = self._after_drift(method, len(history) - 1 - first)
+                break
+            if (left := self.steps_left()) is not None:
+                last = len(history) - 1 + left
             at_limit = traits.iterates and self._spent(last)
-            status = test.status(ending, len(history) - 1 - first, at_limit, self._given_up)
+            status = test.status(ending, len(history) - 1 - first, at_limit, self.given_up)
         iterations = len(history) - 1 - first
-        if not status.success:
-            status = self._after_failure(status, test, iterations)
-        history[-1], self._exhausted = iterate.norm, test.precision_exhausted
-        self._estimate_error(first)
+        if not status.success and (iterate.drift is None or status is Status.DIVERGED):
+            status = self._after_failure(status, test, iterations, examine and self.diagnoses)
+        if status in _LEAST and self._is_beaten(record):
+            iterate.restore_best()
+            status, test.precision_exhausted = Status.STAGNATED, record <= iterate.rounding()
+        history[-1] = iterate.norm
+        self._estimate_error(first, status)
         self.attempts.append(
             Attempt(
                 method.name,
@@ -137,6 +170,35 @@ class Driver:
             )
         )
         return status
+
+    def _is_beaten(self, record: float) -> bool:
+        """Tell whether an earlier attempt has left a residual that is smaller beyond rounding."""
+        margin = self.iterate.norm * (1 - math.sqrt(self.system.backend.eps)) - record
+        return margin > 0 and margin > self.iterate.rounding()
+
+    def steps_left(self) -> int | None:
+        """Return what remains of the limit on iterations, if there is one."""
+        if (limit := self.stopping.maxiter) is None:
+            return None
+        return max(limit - self.iterations - self.stopping.strict * self.checking_steps, 0)
+
+    @contextlib.contextmanager
+    def allow(self, steps: int) -> Iterator[Allowance]:
+        """Lend a check up to so many steps, within the user's limits."""
+        left = self.steps_left() if self.stopping.strict else None
+        allowance = Allowance(min(steps, UNLIMITED if left is None else left), self.time_left)
+        yield allowance
+        self.checking_steps += allowance.spent
+
+    def auxiliary(
+        self, b: Vector, goal: float, steps: Allowance, system: System | None = None
+    ) -> "Driver":
+        """Return a driver for a check, which solves for another b to a norm, and says nothing."""
+        system = system or self.system
+        stopping = Stopping(0.0, goal, steps.left, deadline=self.stopping.deadline)
+        inner = Driver(system, b, None, stopping, system.A.products)
+        inner.explains = inner.diagnoses = False
+        return inner
 
     def _spent(self, last: int) -> bool:
         return len(self.history) > last or self.runs == self.stopping.maxruns
@@ -154,14 +216,16 @@ class Driver:
             test.optimality,
             test.precision_exhausted,
             self._cause,
-            self._given_up,
+            self.given_up,
             self.iterate.underflows,
         )
         return describe(self.method, facts, test.diagnosis)
 
-    def _estimate_error(self, first: int) -> None:
+    def _estimate_error(self, first: int, status: Status) -> None:
         """Take the method's own estimate, if it has one, for the steps since `first`."""
         self.error_estimate, backend = None, self.system.backend
+        if status is Status.INCONSISTENT or self.iterate.drift is not None:
+            return
         if self.method.estimates_error and len(self.history) - 1 > first:
             error = self.method.error_norm(self.history[first:], self.equation)
             if error < math.inf and (length := backend.norm(self.iterate.x)):
@@ -181,7 +245,8 @@ class Driver:
         taken, stall_steps = len(history), traits.stall_steps
         earlier, due = iterate.norm, taken + stall_steps
         milestone = iterate.norm / 30 if traits.randomized else 0.0
-        self.runs += 1
+        least, watch = iterate.norm, None
+        self.runs, self.run_start = self.runs + 1, taken - 1
         self._running = True
         try:
             for norm in method.steps(iterate.x, iterate.r, context):
@@ -194,6 +259,13 @@ class Driver:
                     return Status.CONVERGED
                 if len(history) > last:
                     return Status.ITERATION_LIMIT
+                if norm < least:
+                    least = norm
+                elif norm > RISE * least:
+                    watch = watch or DriftWatch(self.system.A)
+                    if watch.has_drifted(iterate.x, len(history), norm, least):
+                        iterate.drift, self._least = iterate.x.copy(), least
+                        return Status.DIVERGED
                 if norm < milestone:
                     iterate.mark()
                     milestone = norm / 30
@@ -220,7 +292,7 @@ class Driver:
         except StopIteration:
             return Status.STOPPED_BY_CALLBACK
         except GiveUp as reason:
-            self._cause, self._given_up = reason.cause, True
+            self._cause, self.given_up = reason.cause, True
             return reason.status
         return None
 
@@ -237,14 +309,31 @@ class Driver:
             else self.system.backend.least(deadline - time.monotonic())
         )
 
-    def at_rounding_level(self) -> bool:
-        """Tell whether the last attempt ended for want of precision, at a small residual."""
-        small = 10 * math.sqrt(self.system.backend.eps) * self.equation.norm
-        return self._exhausted and self.iterate.norm <= small
-
     def start_again(self) -> None:
         """Let the next attempt start from x0. The best x so far is still there to fall back on."""
         self._again = True
+
+    def end_at_floor(self, estimate: float | None) -> None:
+        """Note that the last attempt has done all that the precision allows."""
+        self.at_floor, self.error_estimate = True, estimate
+        self.attempts[-1] = replace(self.attempts[-1], status=Status.STAGNATED)
+
+    def discard(self, cause: str) -> None:
+        """Go back to x0 for good, since the last attempt's x has no meaning."""
+        self.iterate.start_over(self._x0)
+        self.history[-1], self.error_estimate, last = self.iterate.norm, None, self.attempts[-1]
+        norm = self.equation.user_norm(self.iterate.norm)
+        message = f"{last.method} diverged, and its x was discarded: {cause}."
+        self.attempts[-1] = replace(
+            last, status=Status.DIVERGED, message=message, residual_norm=norm
+        )
+
+    def run_out_of_time(self, cause: str) -> None:
+        """End the solve before its deadline, since nothing more could be done by then."""
+        last = next(each for each in self.attempts[::-1] if not math.isnan(each.residual_norm))
+        message = f"{last.message} The time limit ended the solve: {cause}. Raise time_limit."
+        ended = replace(last, status=Status.TIME_LIMIT, message=message, iterations=0, matvecs=0)
+        self.attempts.append(ended)
 
     def record_failed_setup(self, method: str, preconditioner: str, cause: str) -> None:
         """Note a plan that could not be tried."""
@@ -252,7 +341,40 @@ class Driver:
         failed = Attempt(method, None, preconditioner, Status.BREAKDOWN, message, 0, 0, math.nan)
         self.attempts.append(failed)
 
-    def _after_failure(self, status: Status, test: ConvergenceTest, iterations: int) -> Status:
+    def _after_drift(self, method: Method, iterations: int) -> Status:
+        """Return to the least residual of the run, and seek a least-squares solution from there."""
+        iterate, A = self.iterate, self.system.A
+        iterate.restore_best()
+        if not self.diagnoses:
+            return Status.DIVERGED
+        with self.allow(10 * iterations) as steps:
+
+            def solve(b: Vector, goal: float) -> Iterate:
+                inner = self.auxiliary(b.copy(), goal, steps)
+                inner.attempt(method)
+                steps.spent += inner.iterations
+                inner.iterate.x = inner.balanced_x()
+                inner.iterate.norm = inner.equation.user_norm(inner.iterate.norm)
+                return inner.iterate
+
+            iterate.x += solve(iterate.r, 1.1 * self._least).x
+            iterate.check()
+            if iterate.norm < iterate.best_norm:
+                iterate.keep_as_best()
+            assert iterate.drift is not None
+            found = is_hermitian(A) and deflate(
+                A, iterate.x, iterate.r, iterate.drift, self.target / 3, solve
+            )
+        iterate.check()
+        if not found and not iterate.norm <= iterate.best_norm:
+            iterate.restore_best()
+        if iterate.norm <= self.target:
+            return Status.CONVERGED
+        return Status.INCONSISTENT if found else Status.DIVERGED
+
+    def _after_failure(
+        self, status: Status, test: ConvergenceTest, iterations: int, examine: bool
+    ) -> Status:
         """After a failure, leave a finite x that is no worse than x0, in residual or in error."""
         iterate = self.iterate
         if status is Status.INCONSISTENT and iterate.norm <= iterate.initial_norm:
@@ -265,7 +387,7 @@ class Driver:
             iterate.retreat()
         if iterate.norm <= self.target:
             return Status.CONVERGED
-        if self._given_up or not self._needs_diagnosis(status, iterations):
+        if self.given_up or not (examine and self._needs_diagnosis(status, iterations)):
             return status
         if test.diagnosis.inconsistent(iterations, self.target, test.precision_exhausted):
             return Status.CONVERGED if iterate.norm <= self.target else Status.INCONSISTENT
@@ -274,11 +396,12 @@ class Driver:
     def _keeps_last(self, iterations: int) -> bool:
         """Tell whether the iterate at which a solve was cut off is progress."""
         iterate, method = self.iterate, self.method
+        start = iterate.best_norm if self.attempts else iterate.initial_norm
         if method.traits.minimises == "residual" and iterate.norm > 2 * iterate.best_norm:
-            return method.M is not None and iterate.norm <= iterate.initial_norm
-        if iterate.norm <= iterate.initial_norm:
+            return method.M is not None and iterate.norm <= start
+        if iterate.norm <= start:
             return True
-        growth = iterate.norm / iterate.initial_norm
+        growth = iterate.norm / start
         if not growth < 1 / method.backend.eps or not method.has_descended(growth, iterations):
             return False
         return method.traits.minimises != "energy" or iterate.has_less_energy()

@@ -1,7 +1,9 @@
 """The outcome in words: what happened, why, and what to do about it."""
 
+import math
 from typing import NamedTuple
 
+from .._backend import Backend
 from .._methods.base import Method
 from .._result import Status
 from .diagnosis import Diagnosis
@@ -36,6 +38,17 @@ def converged(method: Method, iterations: int, total: int, residual: float) -> s
     """Return the message of an attempt that has met the tolerance."""
     steps = _steps(method, iterations, total)
     return f"Converged in {steps}: the true relative residual is {residual:.2e}."
+
+
+def exhausted(backend: Backend, where: str, residual: float) -> str:
+    """Say that the precision is the limit, and which tolerance is within it."""
+    within = 10.0 ** math.ceil(math.log10(max(2 * residual, backend.eps)))
+    remedy = f"Raise rtol to {within:.0e}" if within < 1 else "Scale the equations"
+    wider = "" if backend.dtype == backend.wide else ", or use double precision"
+    return (
+        f"The precision of {backend.dtype} is exhausted {where}: rounding errors alone leave a "
+        f"residual of about that size. {remedy}{wider}."
+    )
 
 
 def describe(method: Method, facts: Facts, diagnosis: Diagnosis) -> str:
@@ -73,17 +86,11 @@ def _failure(method: Method, facts: Facts, diagnosis: Diagnosis, where: str) -> 
             defect = "A is singular" if rows == columns else "The rows of A are dependent"
             return (
                 f"{defect} and the equations are inconsistent, to working precision: b is not "
-                f"in the range of A. x is a least-squares solution, found {where}. Check b, or "
-                "project it onto the range of A."
+                f"in the range of A. x is a least-squares solution, found {where}. If b is only "
+                "out of balance, project it onto the range of A."
             )
         case Status.STAGNATED if facts.precision_exhausted:
-            wider = (
-                "" if method.backend.dtype == method.backend.wide else ", or use double precision"
-            )
-            return (
-                f"The precision of {method.backend.dtype} is exhausted {where}: rounding errors "
-                f"alone leave a residual of about that size. Raise rtol{wider}."
-            )
+            return exhausted(method.backend, where, facts.residual)
         case Status.ITERATION_LIMIT:
             truncated = facts.iterations < min(_FEW_ITERATIONS, method.system.shape[1])
             advice = None if truncated else _cause(method, diagnosis)
@@ -110,6 +117,7 @@ def _cause(method: Method, diagnosis: Diagnosis) -> str | None:
     if diagnosis.nearly_singular():
         return (
             "A is singular or very ill-conditioned. If it is singular, the equations may be "
-            "inconsistent; method='auto' and lsmr find a least-squares solution."
+            "inconsistent, with b out of balance; method='auto' and lsmr find a least-squares "
+            "solution."
         )
     return None

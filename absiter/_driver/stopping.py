@@ -19,6 +19,8 @@ class Stopping:
     maxruns: int | None = None  # SciPy counts the cycles of the GMRES family, not their steps
     deadline: float = math.inf  # on the monotonic clock
     xtol: float | None = None  # bounds the estimate of the relative error in x
+    seconds: float = math.inf  # from the start of the call to the deadline
+    strict: bool = False  # maxiter is the user's own, so the steps of checks count towards it
 
 
 def limit(name: str, value: Any, default: int) -> int:

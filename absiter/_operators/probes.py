@@ -49,6 +49,17 @@ def typical_norm(A: Operator) -> float:
     return A.backend.norm(_image(A, x)) / max(A.backend.norm(x), 1e-300)
 
 
+def rounding_in_product(A: Operator, x: Vector) -> float:
+    """Estimate eps·‖|A||x|‖, the residual that rounding leaves of any x as large as this one.
+
+    The terms of A x are kept from cancelling by random signs, and sizes that differ a little.
+    """
+    weights = random_vector(A, 3)
+    weights += np.copysign(0.75, weights.real)
+    weights *= x
+    return A.backend.eps * A.backend.norm(_image(A, weights))
+
+
 def norm_from_below(A: Operator) -> float:
     """Return a lower bound on ‖A‖₂, from three steps of the power method on AᴴA."""
     backend, x = A.backend, random_vector(A, 0)

@@ -102,7 +102,7 @@ class PreparedSystem:
         refinement.run(self.preferred)
         driver.count_checks()
         self.preferred = refinement.served
-        self.doubts += [driver.doubt] if driver.doubt else []
+        self.doubts += [refinement.warning] if refinement.warning else []
 
     def checks_error(self, stopping: Stopping) -> bool:
         """Tell whether x has to pass more than the residual test."""

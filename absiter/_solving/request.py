@@ -35,8 +35,8 @@ class Request:
         self._atol = non_negative("atol", atol)
         self.xtol = None if xtol is None else non_negative("xtol", xtol)
         self._maxiter = None if maxiter is None else limit("maxiter", maxiter, UNLIMITED)
-        seconds = math.inf if time_limit is None else non_negative("time_limit", time_limit)
-        self._deadline = time.monotonic() + seconds
+        self._seconds = math.inf if time_limit is None else non_negative("time_limit", time_limit)
+        self.deadline = time.monotonic() + self._seconds
         self.observers: Sequence[Observer] = observers_for(callback)
         self.progress = progress
         self.bar: ProgressBar | None = None  # set by the entry point, which keeps it open
@@ -45,7 +45,9 @@ class Request:
         """Return the conditions for stopping, with the default tolerance of a dtype."""
         default = 1e-8 if dtype.char in "dD" else 1e-4
         rtol = default if self._rtol is None else self._rtol
-        return Stopping(rtol, self._atol, self._maxiter, deadline=self._deadline, xtol=self.xtol)
+        return Stopping(
+            rtol, self._atol, self._maxiter, None, self.deadline, self.xtol, self._seconds, True
+        )
 
 
 def sides(b: ArrayLike, x0: ArrayLike | None, shape: tuple[int, int]) -> tuple[Array, Array | None]:

@@ -115,6 +115,7 @@ def _finish_column(
     if result.converged and prepared.checks_error(driver.stopping):
         over, x0 = Refinement(prepared.correctors, driver, 1).accepts(result.status), result.x
         result.matvecs += prepared.count_solves(0)
+        result.error_estimate = driver.error_estimate
     else:
         retries = prepared.strategy.runner or prepared.strategy.fallback
         over = result.converged or result.status is Status.TIME_LIMIT or not retries

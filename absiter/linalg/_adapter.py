@@ -122,6 +122,7 @@ def solve_by_steps(
     """Solve, counting steps and calling back after each; SciPy's usual limit is 10n."""
     steps = limit("maxiter", maxiter, 10 * len(b) if default_limit is None else default_limit)
     conditions, observers = stopping(rtol, atol, steps), observers_for(callback)
+    conditions.strict = maxiter is not None
     driver = prepared.start(b, x0, conditions)
     driver.after_step = observers
     prepared.run(driver)

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 
 from .._accuracy.equilibration import Scales, scaled_system
-from .._accuracy.magnitudes import UNEVEN, Magnitudes, magnitudes_of, size_range
 from .._backend.caching import cached_property
 from .._operators.probes import is_hermitian
+from .._structure.magnitudes import UNEVEN, Magnitudes, magnitudes_of, size_range
 from .._types import Array, Sparse, Vector
 from ._distributed import DistributedMatrix
 from ._operators import Apply, SharedOperator

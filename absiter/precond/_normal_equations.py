@@ -15,6 +15,7 @@ from ._structure import inverse_norms
 
 # Added to a unit diagonal. Rounding in the null space of A is magnified by its reciprocal.
 _SHIFT = 1e-10
+_WIDELY = 30  # the ratio of the columns' lengths from which the least norm is given up
 _MOST_NEIGHBOURS = 6  # of an unknown that is eliminated first; their square is its fill
 _LEAST_SHARE = 0.3  # of the unknowns, for that elimination to pay
 _SAFE_RANGE = 1e-100, 1e100  # entries whose squares can be summed
@@ -30,10 +31,10 @@ def normal_entries(A: Sparse) -> float:
 def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Preconditioner]]:
     """Return a positive definite S, and the function from its factors to a pseudo-inverse of A.
 
-    For a tall A that is D(DAᴴAD + δI)⁻¹DAᴴ, where D scales the columns to unit length, and for a
-    wide one it is the adjoint of that for Aᴴ. S is what remains of the matrix in brackets once a
-    diagonal block has been eliminated, so it may be smaller. MemoryError is raised before a product
-    that would not fit is formed.
+    For a tall A that is D(DAᴴAD + Δ)⁻¹DAᴴ, where D scales the columns to unit length and Δ is a
+    tiny diagonal, and for a wide one it is the adjoint of that for Aᴴ. S is what remains of the
+    matrix in brackets once a diagonal block has been eliminated, so it may be smaller. MemoryError
+    is raised before a product that would not fit is formed.
     """
     A = canonical_csr(A)
     dtype, shape, tall = A.dtype, A.shape[::-1], A.shape[0] >= A.shape[1]
@@ -52,19 +53,21 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
     scales = np.where(squares > 0, squares, 1) ** -0.5
     N = scaled(N, scales, scales)
     first, rest = _diagonal_block(N)
-    # N + δI = [I, 0; Cᴴ, I] [(1 + δ)I, 0; 0, S] [I, C; 0, I], where C is the coupling.
-    coupling = N[first][:, rest] / (1 + _SHIFT)
+    shifts = _shifts(squares, tall and np.isscalar(first_scales))
+    pivots = 1 + shifts[first]
+    # N + Δ = [I, 0; Cᴴ, I] [diag(pivots), 0; 0, S] [I, C; 0, I], where C is the coupling.
+    coupling = scaled((border := N[first][:, rest]), 1 / pivots)
     coupling_h = _conjugate(coupling.T.tocsr())
-    S = N[rest][:, rest] - (1 + _SHIFT) * (coupling_h @ coupling) if len(first) else N
+    S = N[rest][:, rest] - coupling_h @ border if len(first) else N
     # The subtraction leaves rounding that is not symmetric, and not small beside what remains.
-    S = canonical_csr((S + _conjugate(S.T)) / 2 + _SHIFT * scipy.sparse.eye_array(len(rest)))
+    S = canonical_csr((S + _conjugate(S.T)) / 2 + scipy.sparse.diags_array(shifts[rest]))
     outer = first_scales * scales
 
     def pseudo_inverse(factors: Preconditioner) -> Preconditioner:
         def solve(g: Array) -> Array:
             x = np.empty_like(g)
             x[rest] = y = factors @ (g[rest] - coupling_h @ g[first])
-            x[first] = g[first] / (1 + _SHIFT) - coupling @ y
+            x[first] = (g[first].T / pivots).T - coupling @ y
             return x
 
         def to_short(r: Array) -> Array:
@@ -78,6 +81,15 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
         return Preconditioner(name, shape, dtype, *functions, takes_blocks=True)
 
     return S, pseudo_inverse
+
+
+def _shifts(squares: Array, keeps_norm: bool) -> Array:
+    """Return Δ. One that is even in the units of x leads to the solution of least norm."""
+    filled = squares[squares > 0]
+    if not (keeps_norm and len(filled) and filled.max() <= _WIDELY**2 * filled.min()):
+        return np.full(len(squares), _SHIFT)
+    typical = np.sqrt(filled.max() * filled.min())
+    return _SHIFT * typical / np.where(squares > 0, squares, typical)
 
 
 def _conjugate(A: Sparse) -> Sparse:

@@ -22,30 +22,30 @@ class BackwardError:
     """
 
     def __init__(self, magnitudes: Magnitudes, b: Vector, x: Vector, r: Vector) -> None:
-        self._magnitudes, self._backend = magnitudes, magnitudes.A.backend
-        self._b, self._x, self._r = b, x, r
-        self.rounding = _ROUNDING * self._backend.eps
+        self.magnitudes, self.backend = magnitudes, magnitudes.A.backend
+        self.b, self.x, self.r = b, x, r
+        self.rounding = _ROUNDING * self.backend.eps
 
     @cached_property
     def terms(self) -> Array:
         """The size of each equation's terms, |A||x| + |b|."""
-        return self._magnitudes.rows(abs(self._x), samples=2) + abs(self._b)
+        return self.magnitudes.rows(abs(self.x), samples=2) + abs(self.b)
 
     @cached_property
     def strict(self) -> Array:
         """The backward error of each equation."""
-        return shares(abs(self._r), self.terms)
+        return shares(abs(self.r), self.terms)
 
     @cached_property
     def worst(self) -> float:
         """The largest of them."""
-        return self._backend.largest(self.strict)
+        return self.backend.largest(self.strict)
 
     def within(self, tolerance: float) -> bool:
         """Tell whether every equation holds to a tolerance. Often |b| alone shows that."""
         if "worst" not in vars(self):
-            failing = abs(self._r) > tolerance * abs(self._b)
-            if self._backend.least(float(not failing.any())):
+            failing = abs(self.r) > tolerance * abs(self.b)
+            if self.backend.least(float(not failing.any())):
                 return True
         return self.worst <= tolerance
 
@@ -57,38 +57,44 @@ class BackwardError:
         near 1 however good x is (Arioli, Demmel and Duff). It is excused only if they are
         negligible both in the user's units and in those of `column_scales`.
         """
-        largest, scales = self._backend.largest, self.column_scales
-        sizes = np.minimum(largest(self._x), scales * largest(abs(self._x) / scales))
-        return shares(abs(self._r), self._magnitudes.rows(sizes) + self.terms)
+        largest, scales = self.backend.largest, self.column_scales
+        sizes = np.minimum(largest(self.x), scales * largest(abs(self.x) / scales))
+        return shares(abs(self.r), self.magnitudes.rows(sizes) + self.terms)
+
+    @property
+    def at_floor(self) -> bool:
+        """Whether every equation holds to rounding, or is excused."""
+        return self.within(self.rounding) or self.backend.largest(self.lenient) <= self.rounding
 
     @cached_property
     def column_scales(self) -> Array:
         """Units of the unknowns in which the columns are even, once the rows have been made so."""
-        magnitudes, ones = self._magnitudes, np.ones(len(self._x))
+        magnitudes, ones = self.magnitudes, np.ones(len(self.x))
         if not magnitudes.has_columns:
             return ones
-        sizes = magnitudes.columns(shares(np.ones(len(self._r)), magnitudes.row_sizes))
+        sizes = magnitudes.columns(shares(np.ones(len(self.r)), magnitudes.row_sizes))
         return np.divide(1, sizes, out=ones, where=sizes > 1e-300)
 
+    @cached_property
     def gradient_shares(self) -> Array:
-        """Return the cosine of the angle between r and each column of A, less its rounding.
+        """The cosine of the angle between r and each column of A, less its rounding.
 
         All vanish at a least-squares solution, in any units of the unknowns.
         """
-        magnitudes, norm = self._magnitudes, self._backend.norm(self._r)
-        gradient = abs(magnitudes.A.adjoint(self._r, np.empty_like(self._x)))
+        magnitudes, norm = self.magnitudes, self.backend.norm(self.r)
+        gradient = abs(magnitudes.A.adjoint(self.r, np.empty_like(self.x)))
         errors = shares(gradient, norm * magnitudes.column_sizes)
-        if self._backend.largest(errors) > self.rounding:
+        if self.backend.largest(errors) > self.rounding:
             noise = self.rounding * magnitudes.columns(self.terms)
             errors[gradient <= noise] = 0
         return errors
 
     def signal(self) -> Vector:
         """Return r without the entries that are mere rounding, which may dwarf all others."""
-        return np.where(self.strict > self._backend.eps, self._r, 0)
+        return np.where(self.strict > self.backend.eps, self.r, 0)
 
     def noise(self) -> Vector:
         """Return a random residual as large as rounding makes one."""
-        noise = fill_random(np.empty_like(self._r), 0)
-        noise *= self._backend.eps * self.terms
+        noise = fill_random(np.empty_like(self.r), 0)
+        noise *= self.backend.eps * self.terms
         return noise

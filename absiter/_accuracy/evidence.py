@@ -1,0 +1,60 @@
+"""The search for errors that the residual hides, by the cheapest means that settles the matter."""
+
+from dataclasses import replace
+
+from .._driver import Driver
+from .acceptance import Acceptance
+from .candidate import Candidate, Evidence
+from .corrector import Corrector
+from .signs import dominance_bound, rounding_along_x
+
+_SLACK = 50  # the most by which an estimate may fall short of a bound
+
+
+def with_evidence(
+    x: Candidate, corrector: Corrector, driver: Driver, test: Acceptance, solves: int
+) -> Candidate:
+    """Return x with an estimate that rests on evidence, or with none. The corrector found x."""
+    if corrector.strategy.exact and (x.confirmed or x.estimate is not None):
+        return replace(x, evidence=Evidence.COMPLETE)
+    if corrector.sensitivity is None:
+        if not test.can_doubt_error:
+            return _bounded(x, corrector, 1.0, True) or replace(
+                x, estimate=x.estimate if corrector.strategy.global_preconditioner else None
+            )
+        steps = corrector.strategy.trial_steps(
+            driver.attempts[-1].iterations, test.xtol is not None
+        )
+        if not steps:
+            own = x.estimate or 0.0
+            seen = corrector.constants.error(x, own) if corrector.scales is None else 0.0
+            known = x.estimate is not None or seen > test.error_tolerance
+            return x.with_error(seen, Evidence.TOO_DEAR) if known else x
+        # Many solves had better share one trial than each find a bound.
+        if bounded := _bounded(x, corrector, test.error_tolerance, solves == 1):
+            return bounded
+        corrector.run_trial(driver, steps)
+    assert corrector.sensitivity is not None
+    evidence, error = corrector.sensitivity.evidence, corrector.hidden_error(x)
+    if x.confirmed:
+        error = max(error, rounding_along_x(x.errors))
+    if evidence is not Evidence.COMPLETE and max(error, x.estimate or 0) <= test.error_tolerance:
+        return replace(x, estimate=x.estimate if test.xtol else None, evidence=evidence)
+    return x.with_error(error, evidence)
+
+
+def _bounded(
+    x: Candidate, corrector: Corrector, tolerance: float, weighted: bool
+) -> Candidate | None:
+    """Return x with an estimate that a dominant diagonal backs, if it bounds the error so."""
+    runner = corrector.strategy.runner
+    assert runner is not None
+    A = runner.properties
+    if corrector.scales is not None or not (A.magnitudes.exact and A.full_diagonal):
+        return None
+    assert A.diagonal is not None
+    for by_x in [False, True][: 1 + weighted]:
+        if (bound := dominance_bound(x, A.magnitudes, A.diagonal, by_x)) <= tolerance:
+            own = replace(x, estimate=min(x.estimate or bound, bound))
+            return own.with_error(bound / _SLACK, Evidence.COMPLETE)
+    return None

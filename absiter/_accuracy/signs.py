@@ -1,0 +1,69 @@
+"""Evidence on the error that takes a product or two, and no solve."""
+
+import math
+
+import numpy as np
+
+from .._backend.caching import cached_property
+from .._operators.probes import rounding_in_product
+from .._structure.backward_error import BackwardError, shares
+from .._structure.magnitudes import Magnitudes
+from .._types import Array, Vector
+from .candidate import Candidate
+
+
+def dominance_bound(x: Candidate, magnitudes: Magnitudes, diagonal: Array, weighted: bool) -> float:
+    """Return a bound on the relative error, or infinity if the diagonal does not dominate.
+
+    Let C have the entries |aᵢᵢ| and −|aᵢⱼ|. If C v > 0 for some v > 0, then the error is at most
+    v·max(|r| / C v) in every entry. Here v is all ones, or if `weighted`, |x|.
+    """
+    errors, backend = x.errors, x.errors.backend
+    v = abs(errors.x) if weighted else 1.0
+    sums = errors.terms - abs(errors.b) if weighted else magnitudes.row_sizes
+    margins = (2 * magnitudes.A.gain) * abs(diagonal) * v - (1 + errors.rounding) * sums
+    if not backend.least(float(margins.min(initial=np.inf))) > 0:
+        return math.inf
+    largest = 1.0 if weighted else backend.largest(errors.x)
+    factor = backend.largest((abs(errors.r) + backend.eps * largest * sums) / margins)
+    if weighted:
+        return factor
+    return factor * math.sqrt(magnitudes.A.extent[1]) / (backend.norm(errors.x) or math.nan)
+
+
+def rounding_along_x(errors: BackwardError) -> float:
+    """Return the relative error that rounding causes if A x is far smaller than its terms."""
+    stretch = errors.backend.norm(shares(abs(errors.b), errors.terms).astype(errors.b.dtype))
+    return min(errors.backend.eps / stretch, 1.0) if stretch else 0.0
+
+
+class Constants:
+    """The constant vector, which A all but annihilates if nothing holds the unknowns in place."""
+
+    def __init__(self, magnitudes: Magnitudes) -> None:
+        self._A, self._backend = magnitudes.A, magnitudes.A.backend
+        self._ones = np.ones(self._A.shape[1], self._backend.dtype)
+        self._image = self._A.apply(self._ones, np.empty(self._A.shape[0], self._ones.dtype))
+        self._norm = self._backend.norm(self._image)
+
+    @cached_property
+    def are_null(self) -> bool:
+        """Whether A annihilates it to working precision, so that it is no error."""
+        return self._norm <= 2 * rounding_in_product(self._A, self._ones)
+
+    def removed_from(self, x: Vector) -> Vector:
+        """Return x less its mean."""
+        return x - self._backend.dot(self._ones, x) / self._A.extent[1]
+
+    def error(self, x: Candidate, negligible: float) -> float:
+        """Return the relative size of the constant that a projection would add to x."""
+        backend, r, (rows, n) = self._backend, x.errors.r, self._A.extent
+        if not self._norm or not (length := backend.norm(x.errors.x)):
+            return 0.0
+        if rows == n:
+            energy = max(abs(backend.dot(self._ones, self._image)), self._norm)
+            step = abs(backend.dot(self._ones, r)) / energy
+        else:
+            step = abs(backend.dot(self._image, r)) / self._norm / self._norm if rows > n else 0.0
+        error = step * math.sqrt(n) / length
+        return error if error <= negligible or not self.are_null else 0.0

@@ -1,0 +1,1 @@
+"""What is known of A, each thing found once and only when it is asked for."""
