@@ -1,5 +1,6 @@
 """Complete factors behind one interface, with each library and with none."""
 
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -352,3 +353,19 @@ def test_factors_say_whether_a_pivot_was_lifted(rslab):
     assert analyse(A).factor(A).perturbed is False
     floating = sp.block_diag([A, np.array([[1, -1], [-1, 1 + 2e-15]])], format="csr")
     assert analyse(floating).factor(floating).perturbed is True
+
+
+def test_pypardiso_s_global_solver_is_left_to_the_user(monkeypatch, capfd):
+    use_only("PARDISO", monkeypatch)
+    theirs, x = pardiso_adapter.load().ps, normal(0, 400)
+    settings = {"msglvl": 1, "mtype": 2, "iparm": np.ones(64, np.int32), "perm": None}
+    for name, value in settings.items():
+        monkeypatch.setattr(theirs, name, value)
+    A = convection(20)
+    M = analyse(A).factor(A)
+    assert M.name == "lu (PARDISO)"
+    assert_close(refined(A, M, A @ x), x, 1e-10)
+    ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush(None)
+    assert capfd.readouterr() == ("", "")
+    assert all(getattr(theirs, name) is value for name, value in settings.items())
+    assert (theirs.iparm == 1).all()

@@ -1,6 +1,5 @@
-"""Everything that we know of MKL's PARDISO, which pypardiso finds and calls."""
+"""Everything that we know of MKL's PARDISO, which pypardiso finds."""
 
-import copy
 import ctypes
 import functools
 import importlib.util
@@ -15,14 +14,14 @@ from ..._backend.threads import available_threads
 from ..._types import Array, Sparse
 from .._entries import scaled
 from .._structure import equilibrate, row_maxima
-from .symbolic import Numeric, Size
+from .symbolic import LibraryError, Numeric, Size
 from .worker import in_worker
 
 # Places in `iparm`, counted from 0.
 _NO_DEFAULTS, _ORDERING, _FLOOR, _SCALING, _TRANSPOSED = 0, 1, 9, 10, 11
 _MATCHING, _LIFTED, _PEAK, _KEPT, _NUMERIC, _ENTRIES, _MEGAFLOPS = 12, 13, 14, 15, 16, 17, 18
-_TWO_BY_TWO = 20
-_ANALYSE, _FACTOR, _SOLVE = 11, 22, 33
+_TWO_BY_TWO, _FROM_ZERO = 20, 34
+_ANALYSE, _FACTOR, _SOLVE, _RELEASE = 11, 22, 33, -1
 _MATRIX_TYPES = {("f", True): -2, ("f", False): 11, ("c", True): 6, ("c", False): 13}
 
 
@@ -45,36 +44,50 @@ class _Handle:
     """PARDISO's memory for one analysis and one set of factors."""
 
     def __init__(self, A: Sparse, symmetric: bool, dissect: bool, matching: bool) -> None:
-        self.solver = _new_solver()
-        self.solver.set_matrix_type(_MATRIX_TYPES[A.dtype.kind, symmetric])
-        self.lock, self.iparm = threading.Lock(), self.solver.iparm
-        self.iparm[[_NO_DEFAULTS, _TWO_BY_TWO]] = 1
+        self.lock, self.iparm = threading.Lock(), np.zeros(64, np.int32)
+        # Of pypardiso's global solver only the library is taken; its settings are the user's.
+        self._mkl, kind = load().ps.libmkl, _MATRIX_TYPES[A.dtype.kind, symmetric]
+        state = np.zeros(64, np.intp), kind, self.iparm
+        self._run = functools.partial(_pardiso, self._mkl["pardiso"], *state)
+        self.iparm[[_NO_DEFAULTS, _TWO_BY_TWO, _FROM_ZERO]] = 1
         self.iparm[[_ENTRIES, _MEGAFLOPS]] = -1  # asks for them
         self.iparm[[_SCALING, _MATCHING]] = matching
         self.iparm[_ORDERING] = 2 if dissect else 0
-        weakref.finalize(self, self.solver.free_memory, True).atexit = False
+        nothing = scipy.sparse.csr_array((0, 0)), np.zeros(0)
+        weakref.finalize(self, self._run, _RELEASE, *nothing).atexit = False
 
     def call(
         self, phase: int, A: Sparse, b: Array | None = None, transposed: bool = False
     ) -> Array:
         """Run one phase, which the public methods of pypardiso cannot do."""
-        b = np.zeros(A.shape[0], A.dtype) if b is None else np.asfortranarray(b)
-        limit = self.solver.libmkl.MKL_Set_Num_Threads_Local
+        b = np.zeros(A.shape[0], A.dtype) if b is None else np.asfortranarray(b, A.dtype)
+        limit = self._mkl.MKL_Set_Num_Threads_Local
         with self.lock:
             self.iparm[_TRANSPOSED] = 2 * transposed
-            self.solver.set_phase(phase)
             before = limit(ctypes.c_int(available_threads()))
             try:
-                return self.solver._call_pardiso(A, b)
+                return self._run(phase, A, b)
             finally:
                 limit(ctypes.c_int(before))
 
 
-def _new_solver() -> Any:
-    """Return a new solver. The constructor would search the disk for MKL again."""
-    solver = copy.copy(load().ps)
-    solver.pt, solver.iparm = np.zeros_like(solver.pt), np.zeros_like(solver.iparm)
-    return solver
+def _pardiso(
+    routine: Any, pointers: Array, kind: int, iparm: Array, phase: int, A: Sparse, b: Array
+) -> Array:
+    """Call MKL's routine, which takes every argument by its address, and return x."""
+
+    def integers(value: Any) -> Array:
+        return np.ascontiguousarray(value, np.int32)
+
+    x, error, columns = np.zeros_like(b), integers(0), 1 if b.ndim == 1 else b.shape[1]
+    task = map(integers, (1, 1, kind, phase, A.shape[0]))  # the first of one set of factors
+    matrix = np.ascontiguousarray(A.data), integers(A.indptr), integers(A.indices)
+    no_order, silent = integers(0), integers(0)
+    arguments = pointers, *task, *matrix, no_order, integers(columns), iparm, silent, b, x, error
+    routine(*(ctypes.c_void_p(each.ctypes.data) for each in arguments))
+    if error[0]:
+        raise LibraryError(f"PARDISO's phase {phase} failed with error {error[0]}")
+    return np.ascontiguousarray(x)
 
 
 def _symmetric_scales(A: Sparse) -> tuple[Array, Array]:
@@ -92,6 +105,8 @@ class Pardiso:
 
     def __init__(self, A: Sparse, symmetric: bool, dissect: bool, matching: bool) -> None:
         self.kind, self._options = "ldl" if symmetric else "lu", (symmetric, dissect, matching)
+        if not symmetric and not np.diff(A.indptr).all():
+            raise LibraryError("PARDISO does not take an empty row")
         self._matching = matching
         handle = self._analysed(self._stored(A))
         self._unused = [handle]  # a handle holds one set of factors, so later ones need their own
