@@ -1,16 +1,20 @@
 """Everything that we know of rslab."""
 
+import contextlib
 import functools
 import itertools
 import os
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..._backend.threads import available_threads
+from ..._operators.memory import left_by_rlimits
 from ..._types import Array, Sparse
+from .stacks import can_map, in_pool, stack_size, threads_that_fit
 from .symbolic import LibraryError, Numeric, Size, Solve
 from .worker import in_worker
 
@@ -26,6 +30,7 @@ _DISSECTION = {
 # Threaded solves would use a global pool, which ignores our limit and does not survive a fork.
 _SERIAL_SOLVES = {"solve_par_min_work": 2**62}
 _ENTRIES_PER_THREAD = 20_000  # of A
+_OVERHEAD = 2**25  # bytes for the calling thread, and for the small pools of single steps
 
 
 def _is_child() -> bool:
@@ -33,7 +38,7 @@ def _is_child() -> bool:
     return multiprocessing is not None and multiprocessing.parent_process() is not None
 
 
-# The row matching and KLU always use the global pool.
+# The row matching and KLU may use the global pool, and so does an analysis with no room for stacks.
 _pool_is_lost = "rslab" in sys.modules and _is_child()
 
 
@@ -46,12 +51,29 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
+@contextlib.contextmanager
+def _small_arenas() -> Iterator[None]:
+    """Under an rlimit, keep rslab's mimalloc from reserving it away a gigabyte at a time.
+
+    It reads the variable once, as it is loaded.
+    """
+    name = "MIMALLOC_ARENA_RESERVE"
+    if ours := name not in os.environ and left_by_rlimits() < sys.maxsize:
+        os.environ[name] = "32MiB"
+    try:
+        yield
+    finally:
+        if ours:
+            os.environ.pop(name, None)
+
+
 @functools.cache
 def load() -> Any:
     """Return the module, or None if it cannot be imported."""
     ours_alone = "rslab" not in sys.modules
     try:
-        import rslab
+        with _small_arenas():
+            import rslab
     except ImportError:
         return None
     if ours_alone and rslab.log_level() == "warning":  # it would print what our check deals with
@@ -80,13 +102,21 @@ class Rslab:
         if matching:
             options |= {"matching_negligible_diagonal": 0.01, "delayed_pivots": True}
             options["nemin"] = 16  # wider supernodes offer more pivots, so fewer are delayed
-        path, threads = "ldlt" if symmetric else "lu", _threads(A)
+        path, stack, data = (
+            "ldlt" if symmetric else "lu",
+            stack_size(A.shape[0]),
+            _analysis_bytes(A),
+        )
+        threads = threads_that_fit(_threads(A), stack, data)
+        # One stack that does not fit at all sends rslab to its global pool, which needs no room.
+        if not threads and (_pool_is_lost or can_map(stack) or not can_map(data)):
+            raise LibraryError("there is no room for rslab's analysis")
 
         def analyse() -> tuple[Any, Size]:
-            handle = load().analyze(self._by_columns(A), path, threads=threads, **options)
+            handle = load().analyze(self._by_columns(A), path, threads=threads or 1, **options)
             return handle, _size(handle.front_dims, A, symmetric)
 
-        self._handle, self.size = in_worker(analyse)
+        self._handle, self.size = in_pool(analyse, threads * stack)
 
     def _by_columns(self, A: Sparse) -> Sparse:
         if self.kind == "lu":
@@ -97,16 +127,21 @@ class Rslab:
 
     def factor(self, A: Sparse, floor: float, single: bool) -> Numeric:
         """Factor A, lifting to `floor` the smaller pivots of its equilibrated form."""
-        stop = load().Interrupt()
-        options = {"threads": _threads(A), "preconditioner": floor, "interrupt": stop}
+        stop, stack = load().Interrupt(), stack_size(self._handle.n_levels)
+        # The global pool is no way out here: a deep tree would overflow its stacks.
+        if not (threads := threads_that_fit(_threads(A), stack, int(self.size.bytes) + _OVERHEAD)):
+            raise LibraryError("there is no room for rslab's factorisation")
+        options = {"threads": threads, "preconditioner": floor, "interrupt": stop}
         if single:
             options["factor_dtype"] = "complex64" if A.dtype.kind == "c" else "float32"
         if self.kind == "ldl":
             diagonal = A.diagonal()
             one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
             options["scaling"] = abs(diagonal) ** -0.5 if one_sign else "inf_norm"
-        factors = in_worker(
-            lambda: self._handle.factor(self._by_columns(A), **options), stop.cancel
+        factors = in_pool(
+            lambda: self._handle.factor(self._by_columns(A), **options),
+            threads * stack,
+            stop.cancel,
         )
         solve, transposed = _solves(factors)
         solves = solve, solve if self.kind == "ldl" else transposed
@@ -122,6 +157,9 @@ class Klu:
     has_single = False
 
     def __init__(self, A: Sparse) -> None:
+        if not can_map(_analysis_bytes(A)):
+            raise LibraryError("there is no room for rslab's analysis")
+
         def analyse() -> tuple[Any, dict[str, Any]]:
             handle = load().analyze(A.tocsc(), "klu", parallel=False)
             return handle, handle.estimate_memory(A.dtype.name)
@@ -153,6 +191,11 @@ def _solves(factors: Any) -> tuple[Solve, Solve]:
 def _threads(A: Sparse) -> int:
     wanted = A.nnz // _ENTRIES_PER_THREAD
     return min(available_threads(), wanted) if wanted > 1 else 1
+
+
+def _analysis_bytes(A: Sparse) -> int:
+    """Return what an analysis allocates, with a margin: Rust aborts if an allocation fails."""
+    return _OVERHEAD + 100 * A.nnz + 500 * A.shape[0]
 
 
 def _within_range(solve: Solve) -> Solve:
