@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from .._backend import Backend
 from .._operators import FunctionOperator, MatrixOperator, Operator
 from .._operators.function import Functions
+from .._operators.matrix import canonical
 from .._types import Array, MatrixLike, Sparse
 from .arrays import as_array, check_finite, first_non_finite, floating, is_pydata_sparse
 from .sparse import check_structure, in_dtype
@@ -26,7 +27,7 @@ def is_operator(value: Any) -> bool:
 
 
 def as_source(name: str, value: MatrixLike, finite: bool = True) -> Source:
-    """Check a matrix, and bring it to CSR, a dense array or a set of functions."""
+    """Check a matrix, and bring it to canonical CSR, a dense array or a set of functions."""
     if type(value) is np.ndarray:
         return _as_dense(name, value, finite)
     if isinstance(value, LinearOperator) and not getattr(value, "distributed", False):
@@ -83,7 +84,8 @@ def _as_csr(name: str, A: Sparse, finite: bool) -> Sparse:
     stored, indices = A.indptr.item(-1), A.indices.dtype
     if len(A.data) > stored or indices != A.indptr.dtype or indices not in _INDICES:
         A = scipy.sparse.csr_array((A.data, A.indices, A.indptr), A.shape)  # trims and converts
-    if finite and (index := first_non_finite(A.data[:stored])) is not None:
+    A = canonical(A)
+    if finite and (index := first_non_finite(A.data)) is not None:
         row = np.searchsorted(A.indptr, index[0], side="right") - 1
         where = f"{name}[{row}, {A.indices[index]}]"
         raise ValueError(f"{name} must be finite, but {where} is {A.data[index]}")

@@ -25,11 +25,11 @@ class ValueOrder:
 
     @classmethod
     def of(cls, given: Sparse, copy: Sparse) -> "ValueOrder":
-        """Note the order of the caller's matrix, of which `copy` is our own CSR form."""
-        marks = np.ones(given.nnz if given.format in ("csc", "coo") else copy.nnz, bool)
-        if given.format in ("csc", "coo"):
-            return cls(_filled(given, marks).copy(), given)
-        return cls(_filled(copy, marks), given)
+        """Note the order of the caller's matrix, of which `copy` is our own canonical form."""
+        listed = given.tocsr() if given.format == "bsr" else given
+        if listed.format in ("csr", "csc", "coo") and not _same_order(listed, copy):
+            return cls(_filled(listed, np.ones(listed.nnz, bool)).copy(), given)
+        return cls(_filled(copy, np.ones(copy.nnz, bool)), given)
 
     def owner(self, values: Any) -> Sparse | None:
         """Return the caller's matrix if `values` is its very ``data``, which settles the order."""

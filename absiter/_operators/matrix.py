@@ -53,9 +53,20 @@ class MatrixOperator(Operator):
 
 def canonical_csr(matrix: Array | Sparse) -> Sparse:
     """Return a CSR array with sorted, distinct indices, copying if the matrix lacks them."""
-    A = scipy.sparse.csr_array(matrix)
-    if not A.has_canonical_format:
-        A = A.copy()
+    return canonical(scipy.sparse.csr_array(matrix))
+
+
+def canonical(A: Sparse) -> Sparse:
+    """Return a CSR or CSC matrix if its indices are sorted and distinct, or else such a copy.
+
+    SciPy's own flag is not asked, since it outlives an assignment to the indices.
+    """
+    indices = A.indices[: A.indptr.item(-1)]
+    rises = np.empty(len(indices) + 1, bool)
+    np.greater(indices[1:], indices[:-1], out=rises[1:-1])
+    rises[A.indptr] = True  # a line may start anywhere
+    if not rises[rises.argmin()]:  # quicker than all()
+        A = type(A)((A.data, A.indices, A.indptr), A.shape, copy=True)
         A.sum_duplicates()
     return A
 

@@ -12,6 +12,8 @@ from scipy.sparse import SparseEfficiencyWarning, issparse
 
 from .._driver.warning import warn
 from .._inputs import scipy_originals
+from .._inputs.sparse import check_structure
+from .._operators.matrix import canonical
 from .._types import Array
 from . import _direct_route as route
 
@@ -69,6 +71,7 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     >>> spla.spsolve(absiter.gallery.poisson(3), [1.0, 1.0, 1.0])
     array([1.5, 2. , 1.5])
     """
+    A = _summed(A)
     if route.is_large(A) and permc_spec in _ORDERINGS:
         A = _converted(A, ("csc", "csr"), "spsolve requires A be CSC or CSR matrix format")
         if (x := _solution(A, b)) is not None:
@@ -117,6 +120,7 @@ def factorized(A: Any) -> Callable[..., Array]:
     >>> solve(np.ones(3))
     array([1.5, 2. , 1.5])
     """
+    A = _summed(A)
     if route.is_large(A):
         A = _converted(A, ("csc",), "splu converted its input to CSC format")
         if (dtype := _floating(A.dtype)).char in "fdFD" and (way := route.choose(A, _MANY)):
@@ -127,9 +131,18 @@ def factorized(A: Any) -> Callable[..., Array]:
     return scipy_originals.factorized(A)
 
 
+def _summed(A: Any) -> Any:
+    """Sum duplicates in A's own dtype, as SciPy's routines do, but leave the caller's arrays."""
+    if issparse(A) and A.ndim == 2:
+        check_structure("A", A)
+        if A.format in ("csr", "csc"):
+            return canonical(A)
+    return A
+
+
 def _converted(A: Any, formats: tuple[str, ...], message: str) -> Any:
     if not (issparse(A) and A.format in formats):
-        A = scipy.sparse.csc_array(A)
+        A = canonical(scipy.sparse.csc_array(A))
         warn(message, SparseEfficiencyWarning)
     return A
 

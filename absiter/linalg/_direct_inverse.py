@@ -54,9 +54,8 @@ class RefinedInverse:
 
     @classmethod
     def of(cls, A: Sparse, way: Way, solves: int) -> "RefinedInverse | None":
-        """Set up for a copy of A. Return None if it is not finite, or may be singular."""
+        """Set up for a copy of a canonical A, or return None if it is not finite or singular."""
         A = scipy.sparse.csr_array(A, dtype=np.result_type(A.dtype, float), copy=A.format == "csr")
-        A.sum_duplicates()
         with np.errstate(all="ignore"):
             if not np.isfinite(A.data).all() or (refiner := Refiner(A)).is_plainly_singular():
                 return None
@@ -131,6 +130,9 @@ class Factorized:
     def __init__(self, inverse: RefinedInverse, dtype: np.dtype[Any]) -> None:
         self._inverse, self._dtype, self._lock = inverse, dtype, threading.Lock()
         self.shape = inverse.A.shape
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Factorized":
+        return self  # no caller can change it, and copies of SciPy's function share factors too
 
     @cached_property
     def _superlu(self) -> Any:

@@ -8,7 +8,6 @@ from .._inputs.matrices import as_operator, as_source
 from .._operators import Operator
 from .._operators.function import Functions
 from .._operators.lines import DEFAULT_MEMORY_LIMIT, columns_of, rows_of
-from .._operators.matrix import canonical_csr
 from .._probing import MOST_PRODUCTS, recover
 from .._types import Array, MatrixLike, Sparse
 
@@ -22,7 +21,7 @@ def entries(A: MatrixLike, user: str, square: bool = True) -> Sparse:
     if square and source.shape[0] != source.shape[1]:
         raise ValueError(f"{user} needs a square A, but its shape is {source.shape}")
     if not isinstance(source, Functions):
-        return canonical_csr(source)
+        return scipy.sparse.csr_array(source)
     operator = as_operator("A", source, Backend(source.dtype or np.dtype(float)))
     operator.calibrate(1.0, 1.0)
     matrix = _read(operator, source)

@@ -1,5 +1,6 @@
 """spsolve and factorized beside SciPy's, by each of our ways, and the choice among those."""
 
+import copy
 import inspect
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -209,3 +210,8 @@ def test_large_grids_are_ours():
     assert choose(volume, 50) is choose(poisson((300, 300)), 1) is Way.FACTORS
     x = np.random.default_rng(0).standard_normal(64_000)
     assert np.linalg.norm(ours.spsolve(volume, volume @ x) - x) <= 1e-13 * np.linalg.norm(x)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_what_factorized_returns_can_be_copied(without_scipy, duplicate):
+    assert np.allclose(duplicate(ours.factorized(C))(b), np.linalg.solve(C.toarray(), b))
