@@ -164,7 +164,7 @@ class Catalogue:
             yield plan
 
     def _stronger_preconditioners(self) -> Iterator[Plan]:
-        A, step, linear = self._A, self.costs.step, self.costs.per_entry
+        A = self._A
         if A.square and A.full_diagonal and A.maybe_definite:
             yield from self._multigrid()
         if A.square and A.blocks is not None and A.blocks.sizes[0] >= A.blocks.sizes[1] / 4:
@@ -175,10 +175,18 @@ class Catalogue:
         if recovered and (A.contrast > 10 or not A.hermitian) and (first := self.first()):
             yield first  # as the matrix itself would have begun
         if A.square:
-            yield Plan(GMRES, recipes.ILUT, {"m": 50}, linear(3e-6), 20 * step(50, 1, 12), 500, 0.3)
-            if not A.factors.fits:  # these factors cannot outgrow the memory
-                solve = 20 * step(50, 1, 50)
-                yield Plan(GMRES, recipes.FULL_ILUT, {"m": 50}, linear(3e-5), solve, 500)
+            yield from self._threshold_factors()
+
+    def _threshold_factors(self) -> Iterator[Plan]:
+        """Yield the plans with `ilut`. It cannot be stopped, so it is priced at its worst."""
+        A, step, linear = self._A, self.costs.step, self.costs.per_entry
+        if (worst := A.factors.superlu_cost) > recipes.longest_setup(A):
+            return
+        setup = max(worst, linear(3e-6))
+        yield Plan(GMRES, recipes.ILUT, {"m": 50}, setup, 20 * step(50, 1, 12), 500, 0.3)
+        if not A.factors.fits:  # these factors cannot outgrow the memory
+            setup = max(worst, linear(3e-5))
+            yield Plan(GMRES, recipes.FULL_ILUT, {"m": 50}, setup, 20 * step(50, 1, 50), 500)
 
     def _without_entries(self) -> Iterator[Plan]:
         """Yield the plans for a dense array, or for an operator that is not known to be sparse."""

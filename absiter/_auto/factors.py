@@ -28,8 +28,10 @@ class Factors:
 
     @cached_property
     def levels(self) -> Levels:
-        """The breadth-first levels of the matrix's graph."""
-        return levels(self.matrix)
+        """The breadth-first levels of the graph that the factors would fill in."""
+        from ..precond._matching import matched
+
+        return levels(matched(self.matrix, self._symmetric))
 
     @property
     def is_mesh(self) -> bool:
@@ -52,6 +54,14 @@ class Factors:
         """The best that is known."""
         found = self.analysis
         return self.guess if found is None else Size(found.entries, found.operations, found.bytes)
+
+    @property
+    def superlu_cost(self) -> float:
+        """What factors of that size would cost SuperLU, which always makes both triangles."""
+        from ..precond._allowance import superlu_cost
+
+        halved = self._symmetric if self.analysis is None else self.analysis.is_triangle
+        return (2 if halved else 1) * superlu_cost(self.size.entries, self.size.operations)
 
     @property
     def fits(self) -> bool:

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
+from .._operators.graph import graph_of
 from .._types import Sparse
 
 _MOST_LEVELS = 4000
@@ -23,13 +23,11 @@ def levels(A: Sparse) -> Levels:
     """Search a square matrix's graph from a vertex that is likely to be a corner."""
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-    n, degrees = A.shape[0], np.diff(A.indptr)
-    data = A.data if A.dtype == np.float64 else np.ones(A.nnz)
-    graph = scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)
+    graph, n, degrees = graph_of(A), A.shape[0], np.diff(A.indptr)
     if (dense := degrees > max(10 * n**0.5, 100)).any() and not dense.all():
         # A constraint on all unknowns would join them all, though factors can leave it to the end.
         kept = np.flatnonzero(~dense)
-        graph = graph[kept][:, kept]
+        graph = graph_of(graph[kept][:, kept])
         n, degrees = len(kept), np.diff(graph.indptr)
     start = np.where(degrees > 1, degrees, n + 1).argmin()
     order, parents = breadth_first_order(graph, start)

@@ -1,6 +1,7 @@
 """The preconditioners that plans are made of. Each imports what it needs when it is built."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,25 @@ from .plan import Recipe
 from .properties import Properties
 
 _UNEVEN = 30  # the ratio of norms from which lines are worth scaling
+
+
+def longest_setup(A: Properties, expected: float = 0.0) -> float:
+    """Return the most that a set-up which cannot be stopped may cost. `expected` is its price."""
+    return max(60.0, 10 * expected, CostModel(A).per_entry(3e-5))
+
+
+def _bounded(build: Callable[..., Any], **options: Any) -> Callable[[Properties], Any]:
+    """Return a builder whose calls of SuperLU are refused if they may cost too much."""
+
+    def bounded(A: Properties) -> Any:
+        from ..precond._allowance import allowance
+
+        counted = A.has_factors and A.factors.analysis is not None
+        expected = CostModel(A).factoring(A.factors.size) if counted else 0.0
+        with allowance(longest_setup(A, expected)):
+            return build(A, **options)
+
+    return bounded
 
 
 def _public(name: str, A: Properties, **options: Any) -> Any:
@@ -87,21 +107,23 @@ ABSOLUTE_JACOBI = Recipe("absolute jacobi", partial(_jacobi, absolute=True))
 COLUMN_NORMS = Recipe("column norms", _column_norms)
 ILU0 = Recipe("ilu0", partial(_public, "ilu0"), passes=2.5, reach=4)
 AMG = Recipe("amg", partial(_public, "amg"), passes=8, reach=math.inf)
-ILUT = Recipe("ilut", partial(_public, "ilut"), passes=12, reach=math.inf)
-FULL_ILUT = Recipe("full ilut", _full_ilut, passes=50)
+ILUT = Recipe("ilut", _bounded(partial(_public, "ilut")), passes=12, reach=math.inf)
+FULL_ILUT = Recipe("full ilut", _bounded(_full_ilut), passes=50)
 APPROXIMATE_CHOLESKY = Recipe(
     "approximate_cholesky", partial(_public, "approximate_cholesky"), passes=6, reach=math.inf
 )
-DEFINITE_BLOCKS = Recipe("saddle_point", partial(_blocks, definite=True), passes=6, reach=math.inf)
+DEFINITE_BLOCKS = Recipe("saddle_point", _bounded(_blocks, definite=True), passes=6, reach=math.inf)
 TRIANGULAR_BLOCKS = Recipe(
-    "saddle_point", partial(_blocks, definite=False), passes=7, reach=math.inf
+    "saddle_point", _bounded(_blocks, definite=False), passes=7, reach=math.inf
 )
 NYSTROM = Recipe("nystrom", lambda A: A.nystrom, passes=0.3)
 SKETCH = Recipe("sketch", _sketch, passes=0.1)
-LU = Recipe("lu", _factors, reach=math.inf, factors=True)
-SINGLE_LU = Recipe("lu", partial(_factors, single=True), reach=math.inf, factors=True)
-NORMAL_EQUATIONS = Recipe("normal equations", _normal_equations, reach=math.inf, factors=True)
-REGULARIZED_LU = Recipe("regularized lu", _regularized_lu, factors=True)
+LU = Recipe("lu", _bounded(_factors), reach=math.inf, factors=True)
+SINGLE_LU = Recipe("lu", _bounded(_factors, single=True), reach=math.inf, factors=True)
+NORMAL_EQUATIONS = Recipe(
+    "normal equations", _bounded(_normal_equations), reach=math.inf, factors=True
+)
+REGULARIZED_LU = Recipe("regularized lu", _bounded(_regularized_lu), factors=True)
 SCALED_REGULARIZED_LU = Recipe(
-    "scaled regularized lu", partial(_regularized_lu, scale_rows=True), factors=True
+    "scaled regularized lu", _bounded(_regularized_lu, scale_rows=True), factors=True
 )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._operators.graph import graph_of
 from .._types import Sparse
 
 _LEAST_UNKNOWNS = 5000
@@ -37,7 +38,7 @@ def is_large(A: Any) -> bool:
 
 
 def choose(A: Sparse, solves: int) -> Way | None:
-    """Return the way for a CSR or CSC matrix and so many right-hand sides, or None for SuperLU."""
+    """Return the way for canonical CSR or CSC and so many right-hand sides, or None for SuperLU."""
     n = A.shape[0]
     if A.nnz <= 3 * n:  # the graph is little more than a tree
         return None
@@ -54,7 +55,7 @@ def _typical_band(A: Sparse) -> int:
     """Return how far rows reach from the diagonal, but for the few that may close a ring."""
     rows = np.arange(1, _SAMPLES + 1) * 2_654_435_761 % A.shape[0]  # in step with no grid
     rows = rows[A.indptr[rows] < A.indptr[rows + 1]]
-    if not A.has_sorted_indices or not len(rows):
+    if not len(rows):
         return int(A.shape[0])
     reach = np.maximum(rows - A.indices[A.indptr[rows]], A.indices[A.indptr[rows + 1] - 1] - rows)
     return int(np.sort(reach)[-1 - len(rows) // 8])
@@ -70,10 +71,22 @@ def _dense_line(n: int) -> float:
     return max(10 * n**0.5, 100)
 
 
+def _as_factored(A: Sparse) -> Sparse:
+    """Return A or its transpose, with its lines matched as factors would match them."""
+    if A.diagonal().all() or not np.isfinite(A.data).all():
+        return A
+    from ..precond._libraries.probes import is_symmetric
+    from ..precond._matching import matched
+
+    data = A.data.astype(np.result_type(A.dtype, float), copy=False)
+    lines = scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)
+    with np.errstate(all="ignore"):
+        return matched(lines, is_symmetric(lines))
+
+
 def _superlu_cost(A: Sparse) -> float:
     n = A.shape[0]
-    data = A.data if A.dtype == np.float64 else np.ones(len(A.data))
-    connected, width = _extent(scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape))
+    connected, width = _extent(graph_of(_as_factored(A)))
     if width < _LEAST_WIDTH:
         return 0.0
     cost = _mesh_cost(A, connected, width)
@@ -82,12 +95,13 @@ def _superlu_cost(A: Sparse) -> float:
     if cost < _FACTORS_FROM or width < 0.05 * connected:
         return cost
     # The levels of a network say nothing of its separators, so its factors have to be counted.
+    from ..precond._allowance import superlu_cost
     from ..precond._factorization import analyse
 
     if not np.isfinite(A.data).all():
         return 0.0
     size = analyse(A.astype(np.result_type(A.dtype, float), copy=False))
-    return (2 if size.symmetric else 1) * (8e-8 * size.entries + 3e-10 * size.operations)
+    return (2 if size.is_triangle else 1) * superlu_cost(size.entries, size.operations)
 
 
 def _extent(graph: Sparse) -> tuple[int, float]:
@@ -96,7 +110,8 @@ def _extent(graph: Sparse) -> tuple[int, float]:
 
     n, degrees = graph.shape[0], np.diff(graph.indptr)
     if (sparse := degrees <= _dense_line(n)).any() and not sparse.all():
-        graph, degrees = graph[sparse][:, sparse], degrees[sparse]  # a border is eliminated last
+        # A border is eliminated last.
+        graph, degrees = graph_of(graph[sparse][:, sparse]), degrees[sparse]
     start = np.where(degrees > 1, degrees, n + 1).argmin()
     order, parents = breadth_first_order(graph, start)
     if 2 * len(order) < n:

@@ -54,6 +54,11 @@ class Analysis:
         self.library = self._candidates.library or _SUPERLU
         self.entries, self.operations, self.bytes = self._candidates.size or _superlu_size(A)
 
+    @property
+    def is_triangle(self) -> bool:
+        """Whether the figures are those of LDLᵀ factors, which are half of LU's."""
+        return self.symmetric and self.library != _SUPERLU
+
     def matches(self, A: Sparse) -> bool:
         """Tell whether A has the pattern and the field that were analysed, and the symmetry."""
         A = in_double(canonical_csr(A))

@@ -12,14 +12,15 @@ from ._ordering import superlu_places, symmetric_places
 from ._structure import equilibrate, has_strong_diagonal, large_diagonal
 
 
-def count_fill(A: Sparse, most: float) -> tuple[float, float]:
+def count_fill(A: Sparse, most: float, on_diagonal: bool | None = None) -> tuple[float, float]:
     """Return the entries and the operations of `exact_lu`, or infinities beyond `most` entries.
 
     Where the pivots stay on the diagonal, the factors lie within Cholesky's for A + Aᵀ. Otherwise
-    they lie within those for AᵀA, whichever rows are exchanged.
+    they lie within those for AᵀA, whichever rows are exchanged. `on_diagonal` says which it
+    is, if that has been decided.
     """
     B, n = scaled(A, *equilibrate(A)), A.shape[0]
-    if has_strong_diagonal(B):
+    if has_strong_diagonal(B) if on_diagonal is None else on_diagonal:
         place = symmetric_places(B)
         i, j = (place[index] for index in B.tocoo().coords)
     elif (order := large_diagonal(B)) is not None:

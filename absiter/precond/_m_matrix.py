@@ -7,6 +7,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from .._backend.sparse_products import transpose
+from .._operators.graph import graph_of
 from .._types import Array, Sparse
 from ._cycle import Level
 from ._entries import scaled
@@ -31,13 +32,14 @@ def orientation(A: Sparse) -> Array | None:
     roots = abs(diagonal := A.diagonal()) ** -0.5
     B = scaled(A.sorted_indices(), roots * np.sign(diagonal), roots)
     B = scipy.sparse.triu(B + B.T, 1, format="csr")
-    tree = minimum_spanning_tree(-abs(B)).tocoo()
+    tree = minimum_spanning_tree(graph_of(-abs(B).astype(float))).tocoo()
     if not tree.nnz:
         return None
     # Point i + n stands for −xᵢ. Each tree has two copies, and one of them is taken as positive.
     i, j, shift = tree.row, tree.col, n * (B[tree.row, tree.col] > 0)
     edges = np.ones(2 * len(i)), (np.r_[i, i + n], np.r_[j + shift, j + n - shift])
-    _, copies = connected_components(scipy.sparse.csr_array(edges, (2 * n, 2 * n)), directed=False)
+    doubled = graph_of(scipy.sparse.csr_array(edges, (2 * n, 2 * n)))
+    _, copies = connected_components(doubled, directed=False)
     flips = np.where(copies[:n] < copies[n:], 1.0, -1.0)
     return (
         flips

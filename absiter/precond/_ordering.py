@@ -6,6 +6,7 @@ from scipy.sparse.linalg import spilu
 
 from .._types import Array, Sparse
 from ._structure import row_maxima
+from ._superlu_errors import memory_errors
 
 
 def dense_lines(A: Sparse, symmetric: bool = False) -> Array:
@@ -58,7 +59,8 @@ def superlu_places(A: Sparse, ordering: str) -> Array:
     pattern = type(A)((np.ones(A.nnz), A.indices, A.indptr), A.shape)
     dominant = pattern + 1e12 * scipy.sparse.eye_array(A.shape[0])
     options = {"SymmetricMode": True}
-    factors = spilu(
-        dominant.tocsc(), 0.5, 1, permc_spec=ordering, diag_pivot_thresh=0, options=options
-    )
+    with memory_errors():
+        factors = spilu(
+            dominant.tocsc(), 0.5, 1, permc_spec=ordering, diag_pivot_thresh=0, options=options
+        )
     return factors.perm_c.copy()  # the original keeps the factors alive

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._backend import select_backend
 from .._backend.sparse_products import multiply
+from .._operators.graph import graph_of
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, Sparse
 from ._approximate_cholesky import laplacian_inverse
@@ -73,7 +74,7 @@ def _pins(S: Sparse) -> Array:
     pins = np.zeros(S.shape[0], bool)
     anchored = abs(S.sum(axis=1)) > 1000 * np.finfo(S.dtype).eps * abs(S.diagonal())
     if not anchored.all():
-        labels = connected_components(abs(S), directed=False)[1]
+        labels = connected_components(graph_of(S), directed=False)[1]
         pins[np.unique(labels, return_index=True)[1]] = np.bincount(labels, anchored) == 0
     return pins
 

@@ -12,11 +12,13 @@ from .._inputs.arguments import non_negative
 from .._inputs.docstrings import documented
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike, Sparse
+from ._allowance import require_allowance
 from ._entries import entries, scaled
 from ._libraries.candidates import exact_factors
 from ._ordering import dense_lines, dense_row_weights, symmetric_places
 from ._ownership import Factors
 from ._structure import equilibrate, has_strong_diagonal, large_diagonal
+from ._superlu_errors import memory_errors
 from ._texts import TEXTS
 
 _LEAST_FOR_LIBRARY = 20_000  # entries; SuperLU factors fewer as quickly
@@ -73,7 +75,8 @@ def lu(A: MatrixLike, regularization: float | None = None) -> LinearOperator:
 
     Ctrl-C is answered while PARDISO or rslab works. rslab's factorisation then stops; its analysis,
     and PARDISO, run on in the background until they end. rslab's KLU and its row matching do not
-    survive a ``fork``, so a forked process uses SuperLU where it needs them.
+    survive a ``fork``, so a forked process uses SuperLU where it needs them. It also does if a
+    memory limit leaves no room for the stacks of rslab's threads.
 
     %(superlu)s
 
@@ -241,10 +244,12 @@ def regularized_lu(
     return _wrap("regularized lu", A, solve, rows, columns, perturbed=True)
 
 
+@memory_errors()
 def _factor(
     routine: Callable[..., Any], B: Sparse, threshold: float | None
 ) -> Callable[..., Array]:
     """Return the solve with B's factors. A `threshold` favours the pivots on the diagonal."""
+    require_allowance(B, on_diagonal=threshold is not None)
     B = B.tocsc()
     if threshold is None:
         return Factors(functools.partial(routine, B)).solve

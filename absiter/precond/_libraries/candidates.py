@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._operators.graph import graph_of
 from ..._operators.matrix import canonical_csr
 from ..._operators.memory import available_memory
 from ..._operators.preconditioner import Preconditioner
 from ..._types import Array, Sparse
+from .._matching import matched, suits_diagonal_pivots
 from . import pardiso_adapter, rslab_adapter
-from .expanders import extrapolated_size, graph_of
+from .expanders import extrapolated_size
 from .probes import Probe, is_symmetric
 from .symbolic import LibraryError, Numeric, Size, Solve, Symbolic
 
@@ -89,12 +91,14 @@ class Candidates:
         self._estimated = False
         self.library: str | None = None
         self.size: Size | None = None
-        if not symmetric and _suits_klu(A):
+        # A small matrix goes to KLU or is analysed in full, whatever its graph.
+        B = A if A.nnz <= _MOST_IN_KLU_BLOCK else matched(A, symmetric)
+        if not symmetric and _suits_klu(B):
             self._makers.insert(0, rslab_adapter.Klu)
         elif self._makers and rslab_adapter.load() is not None:
             try:
                 self.size = extrapolated_size(
-                    A, symmetric, lambda part: rslab_adapter.Rslab(part, symmetric, False).size
+                    B, symmetric, lambda part: rslab_adapter.Rslab(part, symmetric, False).size
                 )
             except LibraryError:
                 self.size = None
@@ -167,7 +171,7 @@ def _refining(A: Sparse, solve: Solve) -> Solve:
 
 def _makers(A: Sparse, symmetric: bool, dissect: bool) -> list[Callable[[Sparse], Symbolic]]:
     makers: list[Callable[[Sparse], Symbolic]] = []
-    diagonal = symmetric or _suits_diagonal_pivots(A)
+    diagonal = symmetric or suits_diagonal_pivots(A)
     options = {"symmetric": symmetric, "dissect": dissect}
     if _LEAST_FOR_PARDISO <= A.nnz <= _MOST_FOR_PARDISO and pardiso_adapter.load() is not None:
         makers.append(functools.partial(pardiso_adapter.Pardiso, **options, matching=not diagonal))
@@ -189,20 +193,6 @@ def _suits_klu(A: Sparse) -> bool:
 
     labels = connected_components(graph_of(A), connection="strong")[1]
     return bool(np.bincount(labels, np.diff(A.indptr)).max() <= _MOST_IN_KLU_BLOCK)
-
-
-def _suits_diagonal_pivots(A: Sparse) -> bool:
-    """Tell whether the diagonal is full, or elimination will fill it, as in a saddle point matrix.
-
-    A matching would spoil the symmetry of such a pattern, and multiply its fill.
-    """
-    full = A.diagonal() != 0
-    if full.all():
-        return True
-    if 2 * full.sum() < len(full):
-        return False
-    rest, pivots = np.flatnonzero(~full), np.flatnonzero(full)
-    return bool(np.diff(A[rest][:, pivots].multiply(A[:, rest][pivots].T).indptr).all())
 
 
 def _name(symbolic: Symbolic, precision: str = "") -> str:

@@ -6,8 +6,8 @@ There the analysis alone takes time and memory that grow like n².
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse
 
+from ..._operators.graph import graph_of
 from ..._types import Array, Sparse
 from .._ordering import dense_lines
 from .symbolic import Size
@@ -43,12 +43,6 @@ def extrapolated_size(A: Sparse, symmetric: bool, size_of: Callable[[Sparse], Si
     return None
 
 
-def graph_of(A: Sparse) -> Sparse:
-    """Return the pattern of A in the form that csgraph takes without a copy."""
-    data = A.data if A.dtype == np.float64 else np.ones(A.nnz)
-    return scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)
-
-
 def _breadth_first(A: Sparse, symmetric: bool) -> tuple[Array, int]:
     """Return the largest component in breadth-first order, and the longest that the queue was.
 
@@ -59,7 +53,7 @@ def _breadth_first(A: Sparse, symmetric: bool) -> tuple[Array, int]:
     graph, kept = graph_of(A), np.arange(A.shape[0])
     if (dense := dense_lines(graph, symmetric)).any():
         kept = np.flatnonzero(~dense)
-        graph = graph[kept][:, kept]
+        graph = graph_of(graph[kept][:, kept])
     order, parents = breadth_first_order(graph, np.diff(graph.indptr).argmax())
     if 2 * len(order) < len(kept):
         labels = connected_components(graph, directed=False)[1]
