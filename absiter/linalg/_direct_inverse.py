@@ -1,12 +1,12 @@
 """The inverse of a large matrix: by iteration, by sparse factors if that fails, then by SuperLU."""
 
-import threading
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .._backend.caching import cached_property
+from .._backend.locks import ForkSafeLock
 from .._inputs import scipy_originals
 from .._types import Array, Sparse
 from ._direct_refinement import Correction, Refiner
@@ -90,6 +90,10 @@ class RefinedInverse:
     def _adjoint(self) -> Refiner:
         return Refiner(self.A.conj(copy=False).T)
 
+    def stop_iterating(self) -> None:
+        """Use factors from now on. Unlike an iteration's workspace, no solve changes them."""
+        self._iteration = None
+
     def solve(self, B: Array, dtype: np.dtype[Any], adjoint: bool = False) -> Array | None:
         """Return the solutions for finite columns, in Fortran order as SuperLU's are, or None."""
         X = np.empty(B.shape, dtype, order="F")
@@ -110,7 +114,7 @@ class RefinedInverse:
                     return X
             except _NotConverged:
                 pass
-            self._iteration = None
+            self.stop_iterating()
         if self._factors in (None, MemoryError):
             return None
         refiner = self._adjoint if adjoint else self._refiner
@@ -128,7 +132,7 @@ class Factorized:
     """What `factorized` returns a method of. Calls from several threads take turns."""
 
     def __init__(self, inverse: RefinedInverse, dtype: np.dtype[Any]) -> None:
-        self._inverse, self._dtype, self._lock = inverse, dtype, threading.Lock()
+        self._inverse, self._dtype, self._lock = inverse, dtype, ForkSafeLock()
         self.shape = inverse.A.shape
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Factorized":
@@ -146,7 +150,9 @@ class Factorized:
 
     def solve(self, rhs: Any, trans: str = "N") -> Array:
         """Solve with A, or for `trans` "T" or "H" with Aᵀ or Aᴴ, as `SuperLU.solve` does."""
-        with self._lock:
+        with self._lock.held:
+            if self._lock.abandoned:  # a fork has cut another thread's solve short
+                self._inverse.stop_iterating()
             usual = type(rhs) is np.ndarray and np.can_cast(rhs.dtype, self._dtype)
             usual = usual and rhs.ndim in (1, 2) and len(rhs) == self.shape[0]
             b = rhs if usual and trans in ("N", "T", "H") else self._identity.solve(rhs, trans)

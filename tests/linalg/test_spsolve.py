@@ -2,6 +2,8 @@
 
 import copy
 import inspect
+import multiprocessing
+import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -215,3 +217,23 @@ def test_large_grids_are_ours():
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
 def test_what_factorized_returns_can_be_copied(without_scipy, duplicate):
     assert np.allclose(duplicate(ours.factorized(C))(b), np.linalg.solve(C.toarray(), b))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_fork_while_another_thread_solves(way):
+    solve = ours.factorized(C)
+    if not hasattr(solve.__self__, "_lock"):
+        pytest.skip("SuperLU is the only library for factors")
+
+    def child():
+        assert np.allclose(solve(b), np.linalg.solve(C.toarray(), b))
+
+    process, lock = multiprocessing.get_context("fork").Process(target=child), solve.__self__._lock
+    with ThreadPoolExecutor(1) as other:
+        other.submit(lock.held.acquire).result()
+        process.start()
+        other.submit(lock.held.release).result()
+    process.join(60)
+    process.kill()
+    assert process.exitcode == 0

@@ -3,13 +3,13 @@
 import ctypes
 import functools
 import importlib.util
-import threading
 import weakref
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from ..._backend.locks import ForkSafeLock
 from ..._backend.threads import available_threads
 from ..._types import Array, Sparse
 from .._entries import scaled
@@ -44,7 +44,7 @@ class _Handle:
     """PARDISO's memory for one analysis and one set of factors."""
 
     def __init__(self, A: Sparse, symmetric: bool, dissect: bool, matching: bool) -> None:
-        self.lock, self.iparm = threading.Lock(), np.zeros(64, np.int32)
+        self.lock, self.iparm = ForkSafeLock(), np.zeros(64, np.int32)
         # Of pypardiso's global solver only the library is taken; its settings are the user's.
         self._mkl, kind = load().ps.libmkl, _MATRIX_TYPES[A.dtype.kind, symmetric]
         state = np.zeros(64, np.intp), kind, self.iparm
@@ -62,7 +62,12 @@ class _Handle:
         """Run one phase, which the public methods of pypardiso cannot do."""
         b = np.zeros(A.shape[0], A.dtype) if b is None else np.asfortranarray(b, A.dtype)
         limit = self._mkl.MKL_Set_Num_Threads_Local
-        with self.lock:
+        with self.lock.held:
+            if self.lock.abandoned:
+                raise LibraryError(
+                    "another thread was using these PARDISO factors when the process forked; "
+                    "factor again in the child"
+                )
             self.iparm[_TRANSPOSED] = 2 * transposed
             before = limit(ctypes.c_int(available_threads()))
             try:
