@@ -1,6 +1,9 @@
 """spsolve and factorized beside SciPy's, by each of our ways, and the choice among those."""
 
+import copy
 import inspect
+import multiprocessing
+import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -209,3 +212,28 @@ def test_large_grids_are_ours():
     assert choose(volume, 50) is choose(poisson((300, 300)), 1) is Way.FACTORS
     x = np.random.default_rng(0).standard_normal(64_000)
     assert np.linalg.norm(ours.spsolve(volume, volume @ x) - x) <= 1e-13 * np.linalg.norm(x)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_what_factorized_returns_can_be_copied(without_scipy, duplicate):
+    assert np.allclose(duplicate(ours.factorized(C))(b), np.linalg.solve(C.toarray(), b))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_fork_while_another_thread_solves(way):
+    solve = ours.factorized(C)
+    if not hasattr(solve.__self__, "_lock"):
+        pytest.skip("SuperLU is the only library for factors")
+
+    def child():
+        assert np.allclose(solve(b), np.linalg.solve(C.toarray(), b))
+
+    process, lock = multiprocessing.get_context("fork").Process(target=child), solve.__self__._lock
+    with ThreadPoolExecutor(1) as other:
+        other.submit(lock.held.acquire).result()
+        process.start()
+        other.submit(lock.held.release).result()
+    process.join(60)
+    process.kill()
+    assert process.exitcode == 0
