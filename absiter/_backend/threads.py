@@ -4,7 +4,8 @@ import functools
 import math
 import os
 import sys
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from . import cgroups
 
@@ -42,6 +43,25 @@ def affinity() -> set[int]:
 def chosen_limit() -> int | None:
     """Return the number of threads that the environment asks for, if it does."""
     return next(filter(None, map(_count, _VARIABLES)), None)
+
+
+class Allowance(NamedTuple):
+    """The cores that a process may run on, and the quotas of its control groups."""
+
+    cores: set[int]
+    quotas: dict[str, float]
+
+    @classmethod
+    def own(cls) -> "Allowance":
+        """Return that of this process."""
+        return cls(affinity() or set(range(os.cpu_count() or 1)), cgroups.quotas())
+
+    def share(self, node: Sequence["Allowance"]) -> int:
+        """Return the threads that are fair among the processes of a node, this one included."""
+        shares: list[float] = [len(set().union(*(each.cores for each in node))) / len(node)]
+        for group, quota in self.quotas.items():
+            shares.append(quota / sum(group in each.quotas for each in node))
+        return max(int(min(shares)), 1)
 
 
 def keep_to_share(count: int) -> None:

@@ -17,7 +17,7 @@ SLIGHT = 2**20  # bytes; a request this small is not worth the look at the limit
 
 def available_memory() -> int:
     """Return the bytes that may be had: the machine's, or less under a container or an rlimit."""
-    return int(min(_installed(), cgroups.limits().memory, _left_by_rlimits()))
+    return int(min(_installed(), cgroups.free_memory(), _left_by_rlimits()))
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:

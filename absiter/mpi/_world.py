@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import pickle
 import weakref
 from collections import Counter
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from .._backend.threads import Allowance
 from .._types import Array
 from ._channel import NOTHING, Channel, Interrupted
 from ._errors import ErrorReport
@@ -36,9 +36,8 @@ class World:
         self._shared: BaseException | None = None  # the last that all ranks raised together
         self._calls, self._calling = 0, False
         node = self._copy.Split_type(MPI.COMM_TYPE_SHARED)
-        mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-        cores = node.allgather(mine or set(range(os.cpu_count() or 1)))
-        self.threads = max(len(set().union(*cores)) // len(cores), 1)  # this rank's fair share
+        mine = Allowance.own()
+        self.threads = mine.share(node.allgather(mine))
         node.Free()
 
     @classmethod
