@@ -2,8 +2,9 @@
 
 `numpy_backend` defines the operations, and `numba_backend` runs them as `kernels` on the
 `thread_pool`; `deferred_backend` moves from the one to the other. `jit_policy` decides what is
-compiled, `compiling` how, and `kernel_cache` keeps the result, which `cache_lookup` finds.
-`threads` and `cgroups` find the limits of the process. Importing this imports no Numba.
+compiled, `numba_loader` whether anything can be, and `compiling` how. `kernel_cache` keeps the
+result, which `cache_lookup` finds. `threads` and `cgroups` find the limits of the process, and
+`forking` and `locks` keep a forked child from hanging. Importing this imports no Numba.
 """
 
 import functools
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from . import forking, sources  # noqa: F401 (both have to act on import)
+from . import forking, locks, sources  # noqa: F401 (they have to act on import)
 from .jit_policy import defer_backend, use_compiled_backend
 from .numpy_backend import Backend, Product
 from .threads import available_threads

@@ -1,4 +1,4 @@
-"""Whether a kernel is in the cache, found without importing Numba.
+"""Whether a kernel is in this process or in the cache, found without importing Numba.
 
 The answer is a forecast: it overlooks the dtype, the processor and Numba's version. A wrong one
 costs a compilation, which then makes it right.
@@ -9,8 +9,11 @@ import functools
 import hashlib
 import os
 import sys
+from typing import Any
 
 from .sources import IMPORTED_DIGEST
+
+kernels: dict[str, Any] = {}  # all that have been handed to Numba, by their names in `kernels/`
 
 
 @functools.cache

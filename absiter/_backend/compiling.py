@@ -7,11 +7,11 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from . import jit_policy
-from .kernel_cache import KernelCache
+from .cache_lookup import kernels
 
 JIT_ENABLED = not numba.config.DISABLE_JIT
 
@@ -22,10 +22,13 @@ def _compiler(flags: set[str]) -> Callable[[Kernel], Kernel]:
     def compile_on_first_call(function: Kernel) -> Kernel:
         kernel = numba.njit(nogil=True, fastmath=flags or False, error_model="numpy")(function)
         if JIT_ENABLED:
-            with contextlib.suppress(Exception):  # with no writable folder, each process compiles
+            # With no writable folder, or a Numba whose private parts differ, each process compiles.
+            with contextlib.suppress(Exception):
+                from .kernel_cache import KernelCache
+
                 kernel._cache = KernelCache(function, flags)
         name = f"{function.__module__.rpartition('.kernels.')[2]}.{function.__name__}"
-        jit_policy.kernels[name] = kernel
+        kernels[name] = kernel
         return kernel
 
     return compile_on_first_call

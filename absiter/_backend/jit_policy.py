@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from .cache_lookup import is_cached
+from . import numba_loader
+from .cache_lookup import is_cached, kernels
 
 _MODES = "auto", "always", "never"
 
@@ -43,8 +44,6 @@ _LOOPS = ("krylov_loops.cg", 3.0), ("krylov_loops.gmres", 3.0)
 
 Group = tuple[str, float]
 
-kernels: dict[str, Any] = {}  # all that have been handed to Numba, by their names in `kernels/`
-
 _interpreter_budget = 500_000  # multiplications left to interpret: about a third of a second
 _eager = False
 _on_numpy = 0.0  # seconds of work that kernels would have done faster
@@ -52,11 +51,11 @@ _on_factors = 0.0  # seconds of factoring that a compiled preconditioner might h
 
 
 def mode() -> str:
-    """Return what ABSITER_COMPILE asks for."""
+    """Return what ABSITER_COMPILE asks for, or "never" once Numba has proved to be of no use."""
     value = "always" if _eager else os.environ.get("ABSITER_COMPILE") or "auto"
     if value not in _MODES:
         raise ValueError(f"ABSITER_COMPILE must be one of {', '.join(_MODES)}, not {value!r}")
-    return value
+    return "never" if numba_loader.has_failed() else value
 
 
 @contextlib.contextmanager
@@ -72,11 +71,7 @@ def compile_eagerly() -> Iterator[None]:
 
 def jit_enabled() -> bool:
     """Tell whether Numba may compile at all. This may import it, so ask last."""
-    if mode() == "never":
-        return False
-    from .compiling import JIT_ENABLED
-
-    return JIT_ENABLED
+    return mode() != "never" and numba_loader.obstacle() is None
 
 
 def suits_kernels(shape: tuple[int, int], entries: int) -> bool:
@@ -127,7 +122,7 @@ def use_compiled_kernel(work: int, args: tuple[Any, ...]) -> bool:
     """
     global _interpreter_budget
     if _eager or work > _interpreter_budget or _holds_complex(args):
-        return mode() != "never"
+        return jit_enabled()
     _interpreter_budget -= work
     return False
 

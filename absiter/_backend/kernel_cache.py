@@ -31,21 +31,23 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any], flags: set[str]) -> None:
         super().__init__(function)
+        if not hasattr(self, "_cache_file"):  # its own files would outlive a change in a callee
+            raise TypeError("Numba keeps its files under another name")
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         variant = function.__qualname__, sorted(flags), sys.implementation.cache_tag
         stamp = IMPORTED_DIGEST, self._impl.locator.get_source_stamp(), _VERSIONS
         self._cache_file = _Files(Path(self.cache_path), name, variant, stamp)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, *args: Any, **options: Any) -> Any:
         with contextlib.suppress(Exception):
             if _source_is_as_imported():
-                return super().load_overload(sig, target_context)
+                return super().load_overload(*args, **options)
         return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *args: Any, **options: Any) -> None:
         with contextlib.suppress(Exception):
             if _source_is_as_imported():
-                super().save_overload(sig, data)
+                super().save_overload(*args, **options)
 
 
 def _source_is_as_imported() -> bool:

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from .. import gallery
 from .._api.probe import probe
 from .._api.solve import solve
-from .._backend import jit_policy
+from .._backend import jit_policy, numba_loader
 from .._backend.cache_lookup import is_cached
 from .._methods.registry import METHODS
 from .._types import Sparse
@@ -29,8 +29,8 @@ _SWEEPS = "gauss_seidel", "kaczmarz", "de_la_garza"
 def precompile(dtypes: Sequence[DTypeLike] = ("float64",)) -> int:
     """Compile the kernels of the common paths into the cache, and return an exit status."""
     with jit_policy.compile_eagerly():
-        if not jit_policy.jit_enabled():
-            print("Nothing can be compiled while NUMBA_DISABLE_JIT is set.", file=sys.stderr)
+        if cause := numba_loader.obstacle():
+            print(f"Nothing can be compiled while {cause}.", file=sys.stderr)
             return 1
         tasks = [task for dtype in dtypes for task in _tasks(np.dtype(dtype))]
         with tqdm(tasks, desc="compiling", unit="path") as bar:

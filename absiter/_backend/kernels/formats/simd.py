@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.types.containers import UniTuple
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from ...._types import Array, Scalar, Vector
@@ -47,7 +47,7 @@ def _simd_sums(typing_context: Any, values: Any, columns: Any, x: Any, k: Any, e
         totals = [builder.extract_element(builder.load(sums), lane) for lane in lanes]
         return context.make_tuple(builder, signature.return_type, totals)
 
-    return UniTuple(x.dtype, 4)(values, columns, x, k, end), generate
+    return types.UniTuple(x.dtype, 4)(values, columns, x, k, end), generate
 
 
 @overload(four_sums, strict=False, jit_options={"fastmath": {"contract"}})
