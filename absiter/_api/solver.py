@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import contextlib
-import threading
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._backend.locks import ForkSafeLock
 from .._driver.progress_bar import progress_bar
 from .._inputs.arguments import check_keywords
 from .._inputs.docstrings import documented
 from .._inputs.matrices import as_source, is_operator
 from .._inputs.system import working_dtype
 from .._inputs.values import ValueOrder
+from .._operators import FunctionOperator
+from .._operators.fingerprint import Fingerprint
 from .._operators.inverse import Inverse
 from .._operators.reduction import by_state, check_version, shallow_copy
 from .._result import Result
@@ -31,6 +33,16 @@ from ._texts import TEXTS
 from .dispatch import solver_class
 
 _VERSION = 1  # of the pickled state
+
+
+class _Prepared(NamedTuple):
+    """The set-up for one dtype, and what tells whether an operator is still the one it served."""
+
+    system: PreparedSystem
+    fingerprint: Fingerprint | None
+
+    def is_outdated(self) -> bool:
+        return self.fingerprint is not None and not self.fingerprint.still_holds()
 
 
 @documented(TEXTS)
@@ -73,7 +85,10 @@ class Solver:
     A Solver can serve as the ``M`` of another solve, or as the ``OPinv`` of an eigensolver. Calls
     from several threads take turns. With ``progress=True`` the constructor and `update` show a
     bar too. After Ctrl-C it is still usable: it keeps A and M, and forgets what it had learnt or
-    chosen by itself.
+    chosen by itself. So it does in a child that was forked while another thread was using it.
+
+    A LinearOperator cannot be copied, and may change between solves. With ``method="auto"``, each
+    solve spends one product on noticing that, and then does as after `update`.
 
     A pickle or a deep copy holds the present A and the options, which must themselves pickle. The
     set-up is made again when it is loaded, and what earlier solves have learnt is left behind.
@@ -95,7 +110,8 @@ class Solver:
     """
 
     _reused = True
-    _order: ValueOrder | None = None
+    _order: ValueOrder | None
+    _adjoint: Solver | None
 
     def __new__(cls, A: MatrixLike = None, **options: Any) -> Solver:
         return super().__new__((cls is Solver and solver_class(A, True)) or cls)
@@ -125,55 +141,60 @@ class Solver:
         self._defaults: dict[str, Any] = {"rtol": rtol, "atol": atol, "xtol": xtol}
         self._defaults |= {"maxiter": maxiter}
         self._defaults |= {"callback": callback, "progress": progress, "time_limit": time_limit}
-        self._lock = threading.RLock()
-        self._prepared: dict[np.dtype[Any], PreparedSystem] = {}
+        self._lock, self._abandoned = ForkSafeLock(), 0
+        self._prepared: dict[np.dtype[Any], _Prepared] = {}
         self._load(A)
 
     @contextlib.contextmanager
     def _interruptible(self) -> Iterator[None]:
-        """Take the lock. Ctrl-C may leave a workspace half written, so it discards them all."""
-        with self._lock:
+        """Take the lock. Ctrl-C or a fork may leave a workspace half written, so drop them."""
+        with self._lock.held:
+            if self._abandoned != self._lock.abandoned:
+                self._prepared, self._adjoint, self._abandoned = {}, None, self._lock.abandoned
             try:
                 yield
             except KeyboardInterrupt:
                 self._prepared = {}
                 raise
 
-    def _load(self, A: MatrixLike) -> None:
+    def _load(self, A: MatrixLike, order: ValueOrder | None = None) -> None:
         with progress_bar(Request(**self._defaults).progress), self._interruptible():
-            self._set_up(A)
+            self._set_up(A, order)
 
-    def _set_up(self, A: MatrixLike) -> None:
+    def _set_up(self, A: MatrixLike, order: ValueOrder | None) -> None:
         source: Any = as_source("A", A)
         if stored := not is_operator(A) or scipy.sparse.issparse(A):
             source = source.copy()
         with np.errstate(all="ignore"):
-            self._adopt(
-                source if stored else A, checked_setup(source, reused=True, **self._choices)
-            )
-        if scipy.sparse.issparse(source):
-            self._order = ValueOrder.of(A if scipy.sparse.issparse(A) else source, source)
-        else:
-            self._order = None
+            setup = checked_setup(source, reused=True, **self._choices)
+            if order is None and scipy.sparse.issparse(source):
+                order = ValueOrder.of(A if scipy.sparse.issparse(A) else source, source)
+            self._adopt(source if stored else A, setup, order)
 
-    def _adopt(self, A: MatrixLike, setup: Setup) -> None:
+    def _adopt(self, A: MatrixLike, setup: Setup, order: ValueOrder | None = None) -> None:
         dtype = working_dtype(setup.A, None, setup.M)
         wider = [each for each in self._prepared if each != dtype and np.can_cast(dtype, each)]
-        prepared = {
-            each: PreparedSystem(setup, each, self._prepared.get(each)) for each in [dtype, *wider]
-        }
-        self._A, self._setup, self._prepared = A, setup, prepared
+        prepared = {each: self._prepare(setup, each) for each in [dtype, *wider]}
+        self._adjoint = None
+        self._A, self._setup, self._prepared, self._order = A, setup, prepared, order
         self.shape, self.dtype = (setup.A.shape[1], setup.A.shape[0]), dtype
-        self._adjoint: Solver | None = None
+
+    def _prepare(self, setup: Setup, dtype: np.dtype[Any]) -> _Prepared:
+        """Set up for one dtype, with whatever the present set-up can hand on."""
+        earlier = self._prepared.get(dtype)
+        prepared = PreparedSystem(setup, dtype, None if earlier is None else earlier.system)
+        watched = setup.method == "auto" and isinstance(prepared.system.A, FunctionOperator)
+        return _Prepared(prepared, Fingerprint(prepared.system.A) if watched else None)
 
     def _run(self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request) -> Result:
-        with self._lock, progress_bar(request.progress) as request.bar, np.errstate(all="ignore"):
-            if dtype not in self._prepared:
-                self._prepared[dtype] = PreparedSystem(self._setup, dtype)
-            return solve_all(self._prepared[dtype], B, X0, request)
+        """Solve, for a caller that has the lock."""
+        with progress_bar(request.progress) as request.bar, np.errstate(all="ignore"):
+            if dtype not in self._prepared or self._prepared[dtype].is_outdated():
+                self._prepared[dtype] = self._prepare(self._setup, dtype)
+            return solve_all(self._prepared[dtype].system, B, X0, request)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        with self._lock:
+        with self._lock.held:
             A, order = self._A, self._order
         options = self._choices | self._defaults
         options |= options.pop("options")
@@ -258,7 +279,7 @@ class Solver:
         >>> solver.solve([1.0, 1.0, 1.0]).x.round(6)
         array([0.75, 1.  , 0.75])
         """
-        with self._lock:
+        with self._lock.held:
             order, bare = self._order, False
             if order is not None and (owner := order.owner(A)) is not None:
                 A = owner
@@ -266,9 +287,8 @@ class Solver:
                 A, bare = order.matrix(A), True
             if (shape := tuple(getattr(A, "shape", None) or np.shape(A))) != self.shape[::-1]:
                 raise ValueError(f"A has shape {shape}, but the solver's is {self.shape[::-1]}")
-            self._load(A)
-            if bare:  # later values still come in the order of the caller's matrix
-                self._order = order
+            # After bare values, later ones still come in the order of the caller's matrix.
+            self._load(A, order if bare else None)
 
     def matvec(self, b: ArrayLike) -> Array:
         """Solve Ax = b with the constructor's options, and return x alone.
@@ -330,7 +350,7 @@ class Solver:
         >>> absiter.Solver([[2j]]).rmatvec([1.0])
         array([0.+0.5j])
         """
-        with self._lock:
+        with self._interruptible():
             if self._adjoint is None:
                 choices: dict[str, Any] = dict(self._choices)
                 if (M := self._setup.M) is not None and not isinstance(choices["M"], str):

@@ -39,6 +39,13 @@ class Functions:
         return Functions(self.shape[::-1], self.dtype, self.rmatvec, self.matvec)
 
 
+def _on_copies(function: Multiply) -> Multiply:
+    """Keep our vectors from a function that writes to its argument, as it may on any call."""
+    owner = type(getattr(function, "__self__", None))
+    stored = owner is np.ndarray or owner.__module__.startswith("scipy.sparse._")
+    return function if stored else lambda x: function(x.copy("K"))
+
+
 class _FunctionProduct(Product):
     """Calls through the checks until a result has passed them, and then calls directly."""
 
@@ -58,11 +65,12 @@ class _FunctionProduct(Product):
 
 
 class FunctionOperator(Operator):
-    """Calls the user's functions, and copies what they return: it may be theirs, or the input."""
+    """Calls the user's functions on copies, and copies what they return, which may be theirs."""
 
     def __init__(self, name: str, functions: Functions, backend: Backend) -> None:
         self._functions, self.reentrant = functions, functions.reentrant
-        self._function = innermost(functions.matvec)
+        self._function = self._guarded(functions.matvec)
+        self._adjoint_function = functions.rmatvec and self._guarded(functions.rmatvec)
         self.rows, self.block_size = functions.rows, functions.block_size
         declared_complex = functions.dtype is not None and functions.dtype.kind == "c"
         self._real = backend.dtype.kind == "f"
@@ -74,12 +82,15 @@ class FunctionOperator(Operator):
         while functions.uncounted:
             self.products += functions.uncounted.pop()
 
+    def _guarded(self, method: Multiply) -> Multiply:
+        function = innermost(method)
+        return function if self.reentrant else _on_copies(function)
+
     def _prepare_forward(self) -> Product:
         return _FunctionProduct(self.backend, self._matvec, self._direct(self._function))
 
     def _prepare_backward(self) -> Product:
-        direct = self._direct(innermost(self._functions.rmatvec))
-        return _FunctionProduct(self.backend, self._rmatvec, direct)
+        return _FunctionProduct(self.backend, self._rmatvec, self._direct(self._adjoint_function))
 
     def _direct(self, function: Multiply | None) -> Multiply | None:
         """Return the function if it can be trusted with the dtype of its results."""
@@ -90,9 +101,9 @@ class FunctionOperator(Operator):
         return self._call(self._function, x, self.shape[:1])
 
     def _rmatvec(self, y: Array) -> Array:
-        if self._functions.rmatvec is not None:
+        if self._adjoint_function is not None:
             try:
-                return self._call(innermost(self._functions.rmatvec), y, self.shape[1:])
+                return self._call(self._adjoint_function, y, self.shape[1:])
             except NotImplementedError:
                 pass
         raise MissingAdjointError(
@@ -117,6 +128,7 @@ class FunctionOperator(Operator):
 
     def _multiply_block(self, X: Array, adjoint: bool) -> Array:
         block = self._functions.rmatmat if adjoint else self._functions.matmat
+        block = block and self._guarded(block)
         single = self._rmatvec if adjoint else self._matvec
         shape = self.shape[adjoint], X.shape[1]
         if block is not None and self._block_is_sound.get(adjoint):

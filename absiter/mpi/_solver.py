@@ -59,7 +59,7 @@ class _DistributedSetup(Setup):
 class DistributedSolver(Solver):
     """What ``Solver(A)`` gives for a distributed A."""
 
-    def _load(self, A: Any) -> None:
+    def _load(self, A: Any, order: object = None) -> None:
         with A._world.collective():
             shown = Request(**self._defaults).progress and A._world.rank == 0
             with progress_bar(shown), np.errstate(all="ignore"):
@@ -97,7 +97,7 @@ class DistributedSolver(Solver):
         raise TypeError("a distributed Solver cannot be pickled: it belongs to its ranks")
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
-        with self._lock, self._A._world.collective():
+        with self._lock.held, self._A._world.collective():
             return self._solve(b, x0, overrides)
 
     def _solve(self, b: ArrayLike, x0: ArrayLike | None, overrides: dict[str, Any]) -> Result:
@@ -120,7 +120,7 @@ class DistributedSolver(Solver):
         return self._run(np.result_type(*dtypes), B, X0, request)
 
     def update(self, A: Any) -> None:
-        with self._lock, self._A._world.collective():
+        with self._lock.held, self._A._world.collective():
             if not isinstance(A, DistributedOperator):
                 raise TypeError("A must be a DistributedOperator, as it was")
             if not all(self._A._world.each(A.rows == self._A.rows)):

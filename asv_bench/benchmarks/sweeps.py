@@ -55,7 +55,9 @@ class Sweeps:
     def track_whole_solve(self, method):
         """This one includes the checks of the input and the set-up."""
         engine = (
-            absiter.Solver(self.A, method=method)._prepared[self.A.dtype].strategy.named._engine
+            absiter.Solver(self.A, method=method)
+            ._prepared[self.A.dtype]
+            .system.strategy.named._engine
         )
 
         def bare():
