@@ -19,6 +19,7 @@ def random_weights(rng: np.random.Generator, shape: int | tuple[int, int]) -> Ar
 class Checks:
     """Two test vectors and their images. A third product, with a sum of them, shows the noise.
 
+    The three sum to zero with positive weights, so that a kink such as |x| is met on both sides.
     Entries and errors below `floor`, which has a value for each row, are not looked for.
     """
 
@@ -26,10 +27,10 @@ class Checks:
         self._products, self._rng = products, rng
         eps = self.rounding = float(np.finfo(products.dtype).eps)
         u, v = self._vector(), self._vector()
-        Au, Av, mixed = (self._image(x) for x in (u, v, 0.6 * u - 0.7 * v))
+        Au, Av, mixed = (self._image(x) for x in (u, v, -0.6 * u - 0.7 * v))
         self.tests, self.images = np.stack([u, v], axis=1), np.stack([Au, Av], axis=1)
         self.sizes = np.abs(Au) + np.abs(Av) + np.abs(mixed)
-        defects = np.abs(0.6 * Au - 0.7 * Av - mixed)
+        defects = self._defects = np.abs(0.6 * Au + 0.7 * Av + mixed)
         filled = np.flatnonzero(self.sizes)
         filled = filled[:: len(filled) // 4096 + 1]
         level = np.quantile(defects[filled] / self.sizes[filled], 0.9) if len(filled) else 0.0
@@ -71,6 +72,11 @@ class Checks:
             return "hermitian"
         return "symmetric" if abs(one - other) <= allowed else None
 
+    def is_linear(self, matrix: Sparse) -> bool:
+        """Tell whether rounding explains the noise of every row, now that its entries are known."""
+        rows = np.flatnonzero(self._defects > self._margin * self.level * self.sizes)
+        return not len(rows) or not len(self._beyond_rounding(matrix, rows, self._defects / 8))
+
     def wrong_rows(self, matrix: Sparse, fresh: bool = False) -> Array:
         """Return the rows in which `matrix` is not A, by the test vectors or by a `fresh` one."""
         if fresh:
@@ -80,8 +86,9 @@ class Checks:
             both = np.abs(self.images - matrix @ self.tests)
             errors = np.maximum(both[:, 0], both[:, 1])
         rows = np.flatnonzero(~(errors <= self.floor))
-        if not len(rows):
-            return rows
+        return self._beyond_rounding(matrix, rows, errors) if len(rows) else rows
+
+    def _beyond_rounding(self, matrix: Sparse, rows: Array, errors: Array) -> Array:
         # Rounding grows with the sum of a row's sizes, and a long sum adds more of its own.
         suspect = abs(matrix[rows])
         sums = suspect @ np.ones(matrix.shape[1])

@@ -56,6 +56,9 @@ def recover(
             matrix, exact = recovery.finish(recovery.start(A, sparsity))
         except NotRecoveredError:
             return None
+        exact = exact and recovery.checks.is_linear(matrix)
+        if not exact and not approximate:
+            return None
         if exact and recovery.searched:
             matrix = _with_small_columns(matrix, recovery)
         if recovery.searched:
