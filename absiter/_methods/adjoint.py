@@ -19,7 +19,8 @@ class PreconditionerAdjoint:
             try:
                 return self._M.adjoint(z, room)
             except MissingAdjointError:
-                self._hermitian = is_hermitian(self._M)
+                rows, columns = self._M.extent
+                self._hermitian = rows == columns and is_hermitian(self._M)
                 if not self._hermitian:
                     raise
         return self._M.apply(z, room)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._operators import System
-from .._operators.bordered import bordered
+from .._operators.bordered import bordered, bordered_inverse
 from .._operators.equation import Equation
 from .._types import Vector
 from .base import Context, Method, Traits
@@ -25,7 +25,10 @@ class Damped(Method):
             raise ValueError("kaczmarz cannot combine damp with M")
         larger = bordered(system.A, damp, wide)
         self._damp, self._wide = damp * system.A.gain, wide
-        self._inner = inner = build(System(larger, system.M, system.backend))
+        M = system.M
+        if M is not None and M.shape[0] != M.shape[1]:
+            M = bordered_inverse(system.A, M, damp)
+        self._inner = inner = build(System(larger, M, system.backend))
         self.name, self.m, traits = inner.name, inner.m, inner.traits
         self._traits = self._traits._replace(
             bounded=traits.bounded,

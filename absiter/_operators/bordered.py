@@ -7,7 +7,24 @@ from .._types import Array, Sparse
 from .function import FunctionOperator, Functions
 from .matrix import MatrixOperator
 from .operator import Operator
-from .probes import typical_norm
+from .probes import norm_from_below, typical_norm
+
+
+class _Stored(MatrixOperator):
+    """A matrix that holds the entries of A, so that its products count as A's too."""
+
+    def __init__(self, matrix: Sparse, A: Operator) -> None:
+        self._A, self._products = A, 0
+        super().__init__("A", matrix, A.backend)
+
+    @property
+    def products(self) -> int:
+        return self._products
+
+    @products.setter
+    def products(self, count: int) -> None:
+        self._A.products += count - self._products
+        self._products = count
 
 
 def bordered(A: Operator, damp: float, wide: bool) -> Operator:
@@ -37,7 +54,7 @@ def bordered(A: Operator, damp: float, wide: bool) -> Operator:
 
     larger: Operator
     if isinstance(A, MatrixOperator):
-        larger = MatrixOperator("A", border(A.entries), A.backend)
+        larger = _Stored(border(A.entries), A)
     else:
         source = A.rows if wide and isinstance(A, FunctionOperator) else None
         forward, backward = (gather, spread) if wide else (spread, gather)
@@ -51,3 +68,28 @@ def bordered(A: Operator, damp: float, wide: bool) -> Operator:
         )
     larger.calibrate(1.0, 1.0)
     return larger
+
+
+def bordered_inverse(A: Operator, M: Operator, damp: float) -> Operator | None:
+    """Extend an M with the shape of A's pseudo-inverse to one for [A; damp·I], if it is a help.
+
+    That is [M, (I − MA) / ‖A‖]. The second block vanishes on all that M resolves, and reaches every
+    x that M does not. If M is exact, the condition number is about damp·‖M‖ with it, and at most
+    about ‖A‖ / damp without.
+    """
+    (rows, n), dtype = A.shape, A.backend.dtype
+    inverse, size, damp = norm_from_below(M), norm_from_below(A), damp * A.gain
+    M.calibrate(1.0, 1.0)
+    if not 0 < damp * inverse / (gain := A.gain * M.gain) < size / damp:
+        return None
+
+    def forward(y: Array) -> Array:
+        s = y[rows:] / size
+        r = y[:rows] - A.apply(s, np.empty(rows, dtype))
+        return M.apply(r, np.empty(n, dtype)) / gain + s
+
+    def backward(x: Array) -> Array:
+        r = M.adjoint(x, np.empty(rows, dtype)) / gain
+        return np.concatenate([r, (x - A.adjoint(r, np.empty(n, dtype))) / size])
+
+    return FunctionOperator(M.name, Functions((n, rows + n), dtype, forward, backward), A.backend)
