@@ -1,7 +1,9 @@
 """What importing and installing promise."""
 
 import os
+import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import absiter
@@ -78,3 +80,19 @@ def test_every_public_name_imports_by_itself(run_python):
         print(len(absiter.__all__))
     """
     assert run_python(program) == str(len(absiter.__all__))
+
+
+def test_the_line_that_installs_without_rslab(run_python):
+    root = Path(__file__).parents[2]
+    project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    required = {re.split("[<>=;]", each)[0] for each in project["dependencies"]}
+    line = re.search("--prefer-binary (.*) &&", (root / "README.md").read_text(encoding="utf-8"))
+    assert set(line[1].split()) == required - {"rslab"}
+    program = """
+        import sys
+        sys.modules["rslab"] = sys.modules["pypardiso"] = None
+        import numpy as np, absiter
+        A, x = absiter.gallery.poisson((40, 40)), np.arange(1600.0)
+        print([np.allclose(absiter.solve(A, A @ x, M=M, rtol=1e-12).x, x) for M in (None, "lu")])
+    """
+    assert run_python(program) == "[True, True]"
