@@ -9,8 +9,9 @@ from absiter._backend import cgroups, numba_loader
 from absiter._backend.compiling import exact_kernel
 
 SOLVES = """
-import numpy as np, absiter
-A, x = absiter.gallery.poisson((101, 101)), np.linspace(1, 2, 101**2)
+import numpy as np, scipy.sparse, absiter
+A, x = absiter.gallery.poisson((100, 100)), np.linspace(1, 2, 10_000)
+A += 4 * scipy.sparse.eye_array(10_000)
 small = absiter.gallery.poisson((4, 4)) * (1 + 1j)
 absiter.cg(small.real, x[:16]), np.ones((300, 300)) @ np.ones((300, 300))
 {}
@@ -33,8 +34,9 @@ def test_no_room_for_llvm(kind, field, room, run_python):
     assert run_python(SOLVES.format(limit)) == "True True"
 
 
-def test_a_broken_installation(run_python):
-    broken = "import sys; sys.modules['llvmlite.binding'] = None"
+@pytest.mark.parametrize("missing", ["numba", "llvmlite.binding"])
+def test_a_broken_installation(missing, run_python):
+    broken = f"import sys; sys.modules[{missing!r}] = None"
     assert run_python(SOLVES.format(broken)) == "True True"
 
 

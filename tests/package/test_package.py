@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import tomllib
 from pathlib import Path
@@ -85,9 +86,9 @@ def test_every_public_name_imports_by_itself(run_python):
 def test_the_line_that_installs_without_rslab(run_python):
     root = Path(__file__).parents[2]
     project = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    required = {re.split("[<>=;]", each)[0] for each in project["dependencies"]}
+    required = [each for each in project["dependencies"] if not each.startswith("rslab")]
     line = re.search("--prefer-binary (.*) &&", (root / "README.md").read_text(encoding="utf-8"))
-    assert set(line[1].split()) == required - {"rslab"}
+    assert shlex.split(line[1]) == required
     program = """
         import sys
         sys.modules["rslab"] = sys.modules["pypardiso"] = None
