@@ -5,7 +5,7 @@ import numpy as np
 from .._driver import Driver
 from .._methods.base import Method
 from .._operators import System
-from .._operators.memory import available_memory
+from .._operators.memory import SLIGHT, available_memory
 from .._operators.phases import phase
 from .._result import Status
 from .cost_model import CostModel
@@ -36,7 +36,7 @@ class Fallback:
         if self._ran_out:
             return "memory ran out for the dense form of A"
         size = _HELD * self._entries * self._system.backend.dtype.itemsize
-        if self.method is None and size > available_memory():
+        if self.method is None and size > SLIGHT and size > available_memory():
             return "the dense form of A would not fit in memory"
         return None
 

@@ -104,8 +104,8 @@ class ConvergenceTest:
         return ending if ending in UNSTABLE and not self.precision_exhausted else Status.STAGNATED
 
     def _follows_optimality(self) -> bool:
-        if self._traits.least_squares:
-            return True
+        if self._traits.least_squares:  # a Solver may have kept the plan from a Hermitian A
+            return self._norms.two_sided is not None
         # A sweep with bounds comes to rest where the bounded gradient need not vanish.
         return self._tall and not self._traits.bounded and has_adjoint(self._system.A)
 

@@ -1,8 +1,8 @@
 """`patch_scipy`, and the count of blocks that decides when it is undone."""
 
-import threading
 from contextlib import AbstractContextManager
 
+from .._backend.locks import ForkSafeLock
 from ._patch_modules import install, uninstall
 from ._patch_substitutes import SUBSTITUTES
 
@@ -10,7 +10,7 @@ from ._patch_substitutes import SUBSTITUTES
 class _Patch(AbstractContextManager[None]):
     """One call of `patch_scipy`. Only the call that found SciPy unpatched can undo the patch."""
 
-    _lock = threading.RLock()
+    _lock = ForkSafeLock()
     _open_blocks = 0  # of all threads, whose blocks need not end in the order of nesting
     _expired = False  # the block that made the patch has ended
 
@@ -19,19 +19,19 @@ class _Patch(AbstractContextManager[None]):
         self._apply()
 
     def _apply(self) -> None:
-        with self._lock:
+        with self._lock.held:
             if not SUBSTITUTES.active or _Patch._expired:
                 self._first, _Patch._expired = True, False
             install()
 
     def __enter__(self) -> None:
-        with self._lock:
+        with self._lock.held:
             if not SUBSTITUTES.active:  # used before, or undone by another thread since the call
                 self._apply()
             _Patch._open_blocks += 1
 
     def __exit__(self, *exception: object) -> None:
-        with self._lock:
+        with self._lock.held:
             _Patch._open_blocks -= 1
             _Patch._expired |= self._first
             self._first = False
