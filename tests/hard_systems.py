@@ -52,11 +52,11 @@ def _curl(n, rng, t):
 
 
 def _linked_clusters(n, rng, t):
-    """Two well-knit graphs, of which one is grounded, and the other hangs on it by one weak edge."""
+    """Two well-knit graphs. One is grounded, and the other hangs on it by one weak edge."""
     half = n // 2
-    ends = [np.r_[np.arange(half), rng.integers(half, size=3 * half)] for _ in range(2)]
-    ends[1][:half] = np.roll(ends[1][:half], 1)
-    W = sp.coo_array((np.ones(4 * half), ends), (half, half))
+    nodes = np.tile(np.arange(half), 4)
+    others = (nodes + np.r_[np.ones(half, int), rng.integers(2, 60, 3 * half)]) % half
+    W = sp.coo_array((np.ones(4 * half), (nodes, others)), (half, half))
     W = sp.block_diag([W + W.T] * 2, format="lil")
     W[0, half] = W[half, 0] = 10 ** (-3 - 3 * t)
     return sp.diags_array(W.sum(axis=1) + (np.arange(2 * half) < half)) - W
@@ -110,7 +110,7 @@ def _tied_unknowns(n, rng, t):
 
 
 def _design(n, rng):
-    extra = sp.random_array((n, n), density=2 / n, rng=rng)
+    extra = sp.diags_array(list(rng.random((3, n))), offsets=[0, 5, 17], shape=(n, n))
     return sp.vstack([tridiagonal(-1, 4, -1, n), extra], format="csr")
 
 

@@ -31,6 +31,9 @@ class Candidate:
     confirmed: bool = False  # the last correction was small
     moving: Array | None = None  # the unknowns that it changed most
     evidence: Evidence = Evidence.UNSOUGHT
+    # The residual that the last correction left. It is free of the rounding in A x, which hides
+    # the gradient along small singular vectors but does x little harm.
+    remainder: Vector | None = None
 
     @classmethod
     def of(cls, driver: Driver, magnitudes: Magnitudes, least_squares: bool = False) -> "Candidate":

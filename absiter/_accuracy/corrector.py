@@ -10,6 +10,7 @@ from .._backend.caching import cached_property
 from .._driver import Driver, Stopping
 from .._driver.correction import RefiningDriver
 from .._operators import System
+from .._operators.probes import fill_random, norm_from_below
 from .._result import Status
 from .._structure.magnitudes import Magnitudes, magnitudes_of
 from .._types import Vector
@@ -52,7 +53,7 @@ class Corrector:
         """What a trial has shown of the present method. It holds for any right-hand side."""
         return self._trial[1] if self._trial and self._trial[0] is self.strategy.method else None
 
-    def run_trial(self, outer: RefiningDriver, steps: int) -> None:
+    def run_trial(self, outer: Driver, steps: int) -> None:
         """Find the `sensitivity`."""
         strategy, before = self.strategy, self._products()
         found = run_trial(outer, strategy.system, self.magnitudes, strategy.attempt, steps)
@@ -63,16 +64,36 @@ class Corrector:
         """Return the relative error that the residual of x may hide, going by the trial."""
         assert self.sensitivity is not None
         errors, backend = x.errors, self._system.backend
-        amplification, columns = self.sensitivity.amplification, 1.0
-        if self.scales is not None:
-            columns = self.scales.columns
-        length = backend.norm((errors.x / columns).astype(backend.dtype)) or math.inf
+        amplification, length = self.sensitivity.amplification, self._length(x.errors.x)
         if not x.least_squares:
             noise = backend.eps * backend.norm(self.weighted(errors.b))
             return amplification * (backend.norm(self.weighted(errors.r)) + noise) / length
-        A, r = self.strategy.system.A, self.weighted(errors.r)
-        gradient = backend.norm(A.adjoint(r, np.empty_like(errors.x)))
-        return amplification * amplification * gradient / length
+        r, noise = errors.r, 0.0
+        if x.remainder is not None:
+            r, noise = x.remainder, backend.norm(self.weighted(errors.noise()))
+        gradient = self.strategy.system.A.adjoint(self.weighted(r), np.empty_like(errors.x))
+        return amplification * (amplification * backend.norm(gradient) + noise) / length
+
+    def rounding_of_factors(self, x: Candidate) -> float:
+        """Return the relative error that dense factors of a rectangular A may leave (Wedin)."""
+        backend, (size, inverse) = self._system.backend, self._dense_norms
+        residual = backend.norm(self.weighted(x.errors.r)) if x.least_squares else 0.0
+        return backend.eps * size * inverse * (1 + inverse * residual / self._length(x.errors.x))
+
+    @cached_property
+    def _dense_norms(self) -> tuple[float, float]:
+        """Estimates of ‖A‖ and ‖A⁺‖, in the strategy's units."""
+        dense, backend = self.strategy.dense, self._system.backend
+        assert dense is not None
+        inner = Driver(dense.system, fill_random(dense.system.image(), 7), None, Stopping(0.5, 0.0))
+        inner.explains = inner.diagnoses = False
+        inner.attempt(dense)
+        return norm_from_below(dense.A), 4 * backend.norm(inner.balanced_x())
+
+    def _length(self, x: Vector) -> float:
+        """Return ‖x‖ in the strategy's units."""
+        scaled = x if self.scales is None else (x / self.scales.columns).astype(x.dtype)
+        return self._system.backend.norm(scaled) or math.inf
 
     def _products(self) -> tuple[int, int]:
         return self._system.A.products, self.strategy.system.A.products

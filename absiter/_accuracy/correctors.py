@@ -1,6 +1,5 @@
 """The correctors of a system, from the cheapest to the most thorough."""
 
-import math
 from collections.abc import Callable, Iterator
 
 from .._auto.strategy import Strategy
@@ -30,7 +29,6 @@ class Correctors:
         self._direct: dict[bool, Corrector | None] = {}
         self._scaled: dict[bool, Corrector] = {}
         self._read_whole = False
-        self.deadline = math.inf  # of the present solve
         self._scales: dict[bool, Scales] = {}
 
     @cached_property
@@ -77,7 +75,7 @@ class Correctors:
                 self.magnitudes.read()
                 vars(self).pop("_skew_and_size", None)
         elif self._free and strategy.runner and not self.magnitudes.exact:
-            strategy.runner.probe(self.deadline)
+            strategy.runner.probe()
             self.take_recovered()
 
     def _scaled_by(self, scales: Scales) -> Corrector:

@@ -16,7 +16,7 @@ def with_evidence(
 ) -> Candidate:
     """Return x with an estimate that rests on evidence, or with none. The corrector found x."""
     if corrector.strategy.exact and (x.confirmed or x.estimate is not None):
-        return replace(x, evidence=Evidence.COMPLETE)
+        return _by_factors(x, corrector, test)
     if corrector.sensitivity is None:
         if not test.can_doubt_error:
             return _bounded(x, corrector, 1.0, True) or replace(
@@ -41,6 +41,21 @@ def with_evidence(
     if evidence is not Evidence.COMPLETE and max(error, x.estimate or 0) <= test.error_tolerance:
         return replace(x, estimate=x.estimate if test.xtol else None, evidence=evidence)
     return x.with_error(error, evidence)
+
+
+def _by_factors(x: Candidate, corrector: Corrector, test: Acceptance) -> Candidate:
+    """Return x, whose correction has shown its error unless A is rectangular.
+
+    The rounding of the factors then turns the range of A or Aᴴ, and no correction by them sees it.
+    """
+    rows, columns = corrector.strategy.system.shape
+    if rows == columns or test.xtol is not None:
+        return replace(x, evidence=Evidence.COMPLETE)
+    if (error := corrector.rounding_of_factors(x)) <= test.error_tolerance:
+        return x.with_error(error, Evidence.COMPLETE)
+    # That is the worst case, which heavy rows in particular stay far below.
+    estimate = x.estimate if (x.estimate or 0.0) >= error / _SLACK else None
+    return replace(x, estimate=estimate, evidence=Evidence.COMPLETE)
 
 
 def _bounded(

@@ -9,6 +9,7 @@ import numpy as np
 from .._auto.floor import UNDETERMINED
 from .._driver import Driver
 from .._driver.correction import RefiningDriver
+from .._operators.deadline import OutOfTime
 from .._result import Status
 from .acceptance import Acceptance, Doubt, Reason
 from .candidate import Candidate, Evidence
@@ -50,7 +51,6 @@ class Refinement:
     def run(self, preferred: Corrector | None) -> None:
         """Solve, and leave the outcome with the driver."""
         driver, correctors, test = self._driver, self._correctors, self._test
-        correctors.deadline = driver.stopping.deadline
         scaled = test.automatic and self._is_suspect() and correctors.needs_scaling
         idle = test.meets_residual_test(self._x) or driver.stopping.maxiter == 0
         if (preferred or scaled) and not idle and not self._tall:
@@ -136,11 +136,14 @@ class Refinement:
         """Correct x until it is accepted or the effort is spent; tell whether the solve is over."""
         driver, recorded = self._driver, self._driver.attempts[-1:]
         self._review(x, self._plain)
-        for corrector in self._in_turn(preferred, last_resort) if self._doubt else ():
-            self._tried.append(corrector)
-            self._correct_by(corrector)
-            if self._doubt is None or self._failure in _INTERRUPTIONS:
-                break
+        try:
+            for corrector in self._in_turn(preferred, last_resort) if self._doubt else ():
+                self._tried.append(corrector)
+                self._correct_by(corrector)
+                if self._doubt is None or self._failure in _INTERRUPTIONS:
+                    break
+        except OutOfTime:
+            self._failure = Status.TIME_LIMIT
         if self._best is None:
             return False
         if self._best is not self._x:

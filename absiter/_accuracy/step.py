@@ -96,7 +96,11 @@ class Step:
         estimate = max(size * (1.0 if least_squares else correction.inaccuracy), backend.eps)
         small = largest <= test.error_tolerance * (3 if test.xtol is None else 1)
         moving = abs(d) > 0.1 * backend.largest(d)
-        return Candidate(new.errors, new.norm, estimate, least_squares, small, moving), largest
+        left = None
+        if least_squares:
+            driver.system.A.residual(x.errors.r, d, left := np.empty_like(x.errors.r))
+        new = replace(new, estimate=estimate, least_squares=least_squares, confirmed=small)
+        return replace(new, moving=moving, remainder=left), largest
 
     def _tolerance(self, x: Candidate, doubt: Doubt, r: Vector) -> float:
         """Return the relative tolerance for a correction."""

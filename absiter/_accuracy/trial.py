@@ -81,7 +81,9 @@ def run_trial(
     amplification = length / size if size else 0.0
     for iterate, residual in [*seen, (x, norm)]:
         distance = backend.norm(iterate - limit)
-        amplification = max(amplification, distance / max(residual, backend.eps * size, 1e-300))
+        amplification = max(
+            amplification, distance / max(residual, norm, backend.eps * size, 1e-300)
+        )
         if distance <= passing:
             break
     return Sensitivity(amplification, evidence)

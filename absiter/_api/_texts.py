@@ -77,9 +77,9 @@ TEXTS = {
     "maxiter": """
         maxiter : int, optional
             The most iterations in all. An iteration is one step of a Krylov method, even
-            a restarted one, or one sweep of a row or column method. By default a method
-            may take 10 times the larger dimension of A, and at least 1,000 steps or
-            10,000 sweeps.""",
+            a restarted one, or one sweep of a row or column method. The steps of checks
+            and of a diagnosis count too. By default a method may take 10 times the larger
+            dimension of A, and at least 1,000 steps or 10,000 sweeps.""",
     "maxiter_steps": """
         maxiter : int, optional
             The most iterations, each of which is one search direction. The default is 10
@@ -93,8 +93,9 @@ TEXTS = {
             Show a progress bar on standard error, with the elapsed time, and the phase of
             the set-up or the iteration and its residual.
         time_limit : float, optional
-            The most seconds, checked after each iteration; a set-up is not interrupted.
-            By default there is no limit.""",
+            The most seconds for the whole call. A set-up is abandoned when they run out, or
+            not begun if it could not be stopped; compiling is not interrupted. By default
+            there is no limit.""",
     "fallback": """
         fallback : bool, optional
             Whether to form A as a dense array and solve directly if iteration fails or

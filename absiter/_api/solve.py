@@ -12,6 +12,7 @@ from .._driver.progress_bar import progress_bar
 from .._inputs.docstrings import documented
 from .._inputs.matrices import as_source
 from .._inputs.system import working_dtype
+from .._operators.deadline import OutOfTime, until
 from .._result import Result
 from .._solving.prepared import PreparedSystem
 from .._solving.request import Request, sides
@@ -143,6 +144,14 @@ def solve(
         source = as_source("A", A)
         B, X0 = sides(b, x0, source.shape)
         with np.errstate(all="ignore"):
-            setup = checked_setup(source, method, m, M, fallback, fallback_limit, method_options)
+            options = fallback, fallback_limit, method_options
+            try:
+                with until(request.deadline):
+                    setup = checked_setup(source, method, m, M, *options)
+            except OutOfTime:  # the time that is left goes to the method alone
+                plain = "lsmr" if method == "orthomin" and len(set(source.shape)) > 1 else method
+                setup = checked_setup(
+                    source, plain, m if plain == method else None, "none", *options
+                )
             prepared = PreparedSystem(setup, working_dtype(source, B, X0, setup.M))
             return solve_all(prepared, B, X0, request)

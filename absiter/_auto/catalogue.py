@@ -238,7 +238,7 @@ class Catalogue:
         """List the plans afresh, since more is known of A."""
         vars(self).pop("later", None)
 
-    def _analyse_factors(self, deadline: float) -> None:
+    def _analyse_factors(self) -> None:
         """Take the next step towards the real size of the factors."""
         if not self._A.has_factors:
             _ = self._A.factors

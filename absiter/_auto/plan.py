@@ -32,8 +32,8 @@ class Plan:
     steps: float = math.inf  # it has failed if it needs more than this
     chance: float = 0.5  # that it succeeds at about that cost
     complete: bool = False  # it has complete factors, and is all but certain to
-    # The work, given a deadline, that has yet to show what the plan costs or whether it exists.
-    analysis: Callable[[float], None] | None = None
+    # The work that has yet to show what the plan costs or whether it exists.
+    analysis: Callable[[], None] | None = None
     least_squares: bool = False  # starts again from x0, since a singular A may have blown x up
 
     def cost(self, solves: int) -> float:

@@ -16,7 +16,6 @@ class Outlook:
 
     solves: int  # that are likely to share a set-up
     fallback: float  # the cost of the dense fallback; infinite if it is not allowed
-    deadline: float  # on the monotonic clock
     tried: Collection[tuple[Any, ...]]  # the identities of the plans that have had their turn
     seconds: float = math.inf  # the whole time limit; what is left of it would vary by run
     singular: bool = False  # to working precision, as an attempt has shown
@@ -51,9 +50,9 @@ class Policy:
             and plan.setup < outlook.seconds
         ]
 
-    def _analyse(self, plan: Plan, deadline: float) -> None:
+    def _analyse(self, plan: Plan) -> None:
         assert plan.analysis is not None
-        plan.analysis(deadline)
+        plan.analysis()
         self.catalogue.forget()
 
     def choose(self, outlook: Outlook) -> Plan | None:
@@ -62,7 +61,7 @@ class Policy:
             plans = self._remaining(outlook)
             if not plans or plans[0].analysis is None:
                 return plans[0] if plans else None
-            self._analyse(plans[0], outlook.deadline)
+            self._analyse(plans[0])
 
     def factors_within(self, cost: float) -> list[Plan]:
         """Return the plans with complete factors that cost no more than this."""
@@ -73,7 +72,7 @@ class Policy:
             ]
             if not (unsettled := [each for each in plans if each.analysis]):
                 return plans
-            self._analyse(unsettled[0], math.inf)
+            self._analyse(unsettled[0])
 
     def first_look(self, step: float, outlook: Outlook) -> float:
         """Return the iterations, at this cost each, that are cheaper than finding a `budget`."""
@@ -87,7 +86,7 @@ class Policy:
         if plan.least_squares and plan.setup:
             return Budget(plan.steps, 100)
         if firm and (plans := self._remaining(outlook)) and plans[0].analysis:
-            self._analyse(plans[0], outlook.deadline)
+            self._analyse(plans[0])
         expected, others = outlook.fallback, self._remaining(outlook)
         for other in reversed(others):
             cost = other.cost(outlook.solves)

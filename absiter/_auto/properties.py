@@ -44,14 +44,14 @@ class Properties:
         self.nystrom: Any = None
         self._earlier_pattern: Sparse | None = None
 
-    def probe(self, deadline: float) -> None:
+    def probe(self) -> None:
         """Try, once, to recover an operator's entries. They are `sparse` from then on."""
         from .._probing import recover
 
         A, found, self.can_probe = self.system.A, None, False
         if self._earlier_pattern is not None:
-            found = recover(A, sparsity=self._earlier_pattern, deadline=deadline, approximate=True)
-        if found := found or recover(A, deadline=deadline, approximate=True):
+            found = recover(A, sparsity=self._earlier_pattern, approximate=True)
+        if found := found or recover(A, approximate=True):
             matrix, self.recovered_exactly = found.matrix, found.exact
             if not found.exact and self.hermitian:
                 matrix = canonical_csr((matrix + matrix.conj().T) / 2)
@@ -206,13 +206,13 @@ class Properties:
         if (factors := known.get("factors") or known.get("_earlier_factors")) is not None:
             self._earlier_factors = factors
 
-    def approximate_by_low_rank(self, deadline: float) -> None:
+    def approximate_by_low_rank(self) -> None:
         """Try, once, to build Nyström's preconditioner. Only doing so shows whether it pays."""
         from ..precond._nystrom import nystrom_inverse
 
         self.may_have_low_rank = False
         with phase("building nystrom"), contextlib.suppress(np.linalg.LinAlgError, MemoryError):
-            self.nystrom = nystrom_inverse(self.system.A, self.size // 3, deadline)
+            self.nystrom = nystrom_inverse(self.system.A, self.size // 3)
 
     @cached_property
     def normal_entries(self) -> float:

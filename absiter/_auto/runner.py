@@ -13,6 +13,7 @@ from .._inputs.system import with_preconditioner
 from .._methods.base import Method
 from .._methods.registry import build_method
 from .._operators import System
+from .._operators.deadline import OutOfTime
 from .._operators.function import Functions
 from .._operators.phases import phase
 from .._result import Status
@@ -80,10 +81,10 @@ class Runner:
                 return True
         return False
 
-    def probe(self, deadline: float) -> None:
+    def probe(self) -> None:
         """Recover an operator's entries now, if that has not been tried."""
         if self.properties.can_probe:
-            self.properties.probe(deadline)
+            self.properties.probe()
             self._catalogue.forget()
 
     def fresh_method(self, system: System) -> Method:
@@ -110,11 +111,10 @@ class Runner:
         if self.prepare() is None:
             return None
         plan, stopping = self.plan, driver.stopping
-        outlook = Outlook(solves, fallback, stopping.deadline, self._tried, stopping.seconds)
+        outlook = Outlook(solves, fallback, self._tried, stopping.seconds)
         while plan is not None:
             if plan is not self.plan and plan.setup >= driver.time_left():
-                driver.run_out_of_time("the next set-up would not have ended in time")
-                return self.plan
+                raise OutOfTime
             if plan is self.plan or self._set_up(plan, driver):
                 status = self._observed_attempt(plan, driver, outlook)
                 if status.success:
@@ -161,7 +161,6 @@ class Runner:
 
     def _adopt(self, plan: Plan) -> None:
         self.plan = self.method = self._source = None  # free the last factors first
-        self._tried.add(plan.identity)
         self._needed, self.inherited, self.perturbed = 0, False, False
         if (recipe := plan.preconditioner) is not None:
             with phase(f"building {recipe.label}"):
@@ -170,6 +169,7 @@ class Runner:
             self._source = self._source_of(recipe, M)
             self.perturbed = recipe.factors and M.perturbed
         self.plan = plan
+        self._tried.add(plan.identity)
         self._attach()
 
     def _attach(self) -> None:
@@ -178,9 +178,11 @@ class Runner:
         self.method = self.fresh_method(system)
 
     def _set_up(self, plan: Plan, driver: Driver) -> bool:
+        """Tell whether a plan could be set up. One that runs out of time keeps its turn."""
         try:
             self._adopt(plan)
         except (np.linalg.LinAlgError, MemoryError) as error:
+            self._tried.add(plan.identity)
             label = plan.preconditioner.label if plan.preconditioner else "none"
             driver.record_failed_setup(plan.method.name, label, str(error))
             return False

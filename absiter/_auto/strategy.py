@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from .._driver import Driver
 from .._methods.base import Method
 from .._operators import System
+from .._operators.deadline import OutOfTime
 
 if TYPE_CHECKING:  # a named method needs neither, and should not wait for their import
     from .fallback import Fallback
@@ -13,7 +14,7 @@ if TYPE_CHECKING:  # a named method needs neither, and should not wait for their
 
 _TRIAL_SHARE = 0.6  # of the steps of a solve, that a trial is likely to take
 _TRIAL_COST = 0.1
-_TRIAL_PRODUCTS = 150
+_TRIAL_PRODUCTS = 300
 _FEW_UNKNOWNS = 2000
 _FEWEST_STEPS = 10
 
@@ -102,7 +103,12 @@ class Strategy:
 
     def run(self, driver: Driver, solves: int, falls_back: bool = True) -> None:
         """Solve. `solves` is how many right-hand sides are likely to share a set-up."""
-        fallback = self.fallback if falls_back else None
+        try:
+            self._run(driver, solves, self.fallback if falls_back else None)
+        except OutOfTime:
+            driver.run_out_of_time()
+
+    def _run(self, driver: Driver, solves: int, fallback: "Fallback | None") -> None:
         last = None
         if self.named is not None:
             driver.attempt(self.named)

@@ -44,7 +44,7 @@ class RefiningDriver(Driver):
         finally:
             self._pending = None
         history += [start] * (first + inner.iterations - self.iterations)  # steps that broke down
-        self.method, self.remark = inner.method, inner.remark
+        self.remark = inner.remark
         self.checking_steps += inner.checking_steps
         unit = self.equation.user_norm(start) / (inner.equation.user_norm(inner.history[0]) or 1.0)
         for attempt in inner.attempts:

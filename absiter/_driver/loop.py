@@ -10,12 +10,14 @@ import numpy as np
 
 from .._methods.base import Breakdown, Context, Method, NonFinite, Traits
 from .._operators import System
+from .._operators.deadline import OutOfTime
 from .._operators.equation import Equation
 from .._operators.probes import is_hermitian
 from .._result import Attempt, Result, Status
 from .._types import Vector
 from .allowance import Allowance
 from .convergence import UNSTABLE, ConvergenceTest, tolerance
+from .diagnosis import is_tall
 from .drift import RISE, DriftWatch, deflate
 from .iterate import Iterate
 from .messages import Facts, converged, describe
@@ -291,6 +293,8 @@ class Driver:
                 observer(self)
         except StopIteration:
             return Status.STOPPED_BY_CALLBACK
+        except OutOfTime:
+            return Status.TIME_LIMIT
         except GiveUp as reason:
             self._cause, self.given_up = reason.cause, True
             return reason.status
@@ -328,12 +332,13 @@ class Driver:
             last, status=Status.DIVERGED, message=message, residual_norm=norm
         )
 
-    def run_out_of_time(self, cause: str) -> None:
-        """End the solve before its deadline, since nothing more could be done by then."""
-        last = next(each for each in self.attempts[::-1] if not math.isnan(each.residual_norm))
-        message = f"{last.message} The time limit ended the solve: {cause}. Raise time_limit."
-        ended = replace(last, status=Status.TIME_LIMIT, message=message, iterations=0, matvecs=0)
-        self.attempts.append(ended)
+    def run_out_of_time(self) -> None:
+        """End the solve, since a set-up could not be finished by the deadline."""
+        where = f"at a relative residual of {self.iterate.norm / (self.equation.norm or 1.0):.2e}"
+        message = f"The time limit left no room for a set-up, {where}. Raise time_limit."
+        last = self.attempts[-1] if self.attempts else None
+        name, norm = last.method if last else "auto", self.equation.user_norm(self.iterate.norm)
+        self.attempts.append(Attempt(name, None, None, Status.TIME_LIMIT, message, 0, 0, norm))
 
     def record_failed_setup(self, method: str, preconditioner: str, cause: str) -> None:
         """Note a plan that could not be tried."""
@@ -383,6 +388,10 @@ class Driver:
             keeps_last = self._keeps_last(iterations)
         else:
             keeps_last = iterate.norm <= iterate.best_norm
+            if not keeps_last and status is Status.STAGNATED and is_tall(self.method):
+                # Near a least-squares solution, a gain in x is lost in the rounding of ‖r‖.
+                rounding = iterate.rounding() + 10 * self.system.backend.eps * iterate.norm
+                keeps_last = iterate.norm <= iterate.best_norm + min(rounding, 1e-8 * iterate.norm)
         if not keeps_last:
             iterate.retreat()
         if iterate.norm <= self.target:

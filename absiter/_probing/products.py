@@ -1,6 +1,5 @@
 """The products that probing takes, within its limits."""
 
-import time
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from .._backend.caching import cached_property
 from .._operators import FunctionOperator, Operator
+from .._operators.deadline import time_left
 from .._operators.operator import MissingAdjointError
 from .._types import Array
 
@@ -30,10 +30,10 @@ def require_entries(count: float) -> None:
 
 
 class Products:
-    """Multiplies by A, with its gain, until `A.products` is `last` or the `deadline` has passed."""
+    """Multiplies by A, with its gain, until `A.products` is `last` or the deadline has passed."""
 
-    def __init__(self, A: Operator, last: int, deadline: float) -> None:
-        self._A, self._last, self._deadline = A, last, deadline
+    def __init__(self, A: Operator, last: int) -> None:
+        self._A, self._last = A, last
         self.shape, self.dtype = A.shape, A.backend.dtype
         self.wide = np.promote_types(self.dtype, np.float64)  # the dtype of our own arithmetic
 
@@ -44,7 +44,7 @@ class Products:
 
     def require(self, count: int) -> None:
         """Give up unless there is time, and `count` more products are allowed."""
-        if count > self.left or time.monotonic() >= self._deadline:
+        if count > self.left or time_left() <= 0:
             raise NotRecoveredError
 
     def times(self, x: Array) -> Array:
@@ -93,7 +93,7 @@ class Products:
 
 class _ScaledProducts(Products):
     def __init__(self, whole: Products, scales: Array) -> None:
-        super().__init__(whole._A, whole._last, whole._deadline)
+        super().__init__(whole._A, whole._last)
         self._scales = scales
 
     def images(self, probes: Iterable[Probe], count: int, adjoint: bool = False) -> Iterator[Array]:
@@ -104,7 +104,7 @@ class _ScaledProducts(Products):
 
 class _RowProducts(Products):
     def __init__(self, whole: Products, rows: Array, scales: Array) -> None:
-        super().__init__(whole._A, whole._last, whole._deadline)
+        super().__init__(whole._A, whole._last)
         self.shape, self._rows, self._scales = (whole.shape[1], len(rows)), rows, scales
         self._whole, self.has_adjoint = whole, False
 

@@ -38,18 +38,17 @@ def recover(
     *,
     sparsity: Sparse | None = None,
     max_products: int | None = None,
-    deadline: float = math.inf,
     approximate: bool = False,
 ) -> Recovered | None:
     """Return the matrix of A, or None if it is not sparse or a limit is reached first.
 
-    `deadline` is a value of `time.monotonic`. `approximate` admits noisy products and a few wrong
+    `approximate` admits noisy products and a few wrong
     rows, which will do for a preconditioner.
     """
     if 0 in A.shape:
         return Recovered(scipy.sparse.csr_array(A.shape, dtype=A.backend.dtype), True)
     allowed = MOST_PRODUCTS if max_products is None else max_products
-    products = Products(A, A.products + allowed, deadline)
+    products = Products(A, A.products + allowed)
     with phase("probing the operator"), np.errstate(all="ignore"):
         try:
             recovery = _Recovery(products, approximate)

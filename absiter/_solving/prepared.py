@@ -1,5 +1,6 @@
 """One system in one dtype, with all that has been set up for it."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from .._driver.correction import RefiningDriver
 from .._inputs.arrays import working_vector
 from .._methods.krylov.gcrot import GCROT
 from .._operators import System
+from .._operators.deadline import until
 from .._result import Result
 from .._types import Array
 from .request import Request
@@ -68,7 +70,9 @@ class PreparedSystem:
         driver.after_step = request.observers
         if request.bar is not None:
             request.bar.driver = driver
-        self.run(driver, coming)
+        # The clocks of several ranks differ, and a set-up has to end on all of them or on none.
+        with until(math.inf if self.system.backend.distributed else request.deadline):
+            self.run(driver, coming)
         result = driver.result()
         if self.setup.reused and result.iterations and isinstance(self.strategy.method, GCROT):
             method = self.strategy.method

@@ -8,6 +8,8 @@ from ._blas import product, row_norms, substitute
 from ._huang import orthogonalize
 from ._threshold import Threshold
 
+_LIGHTER = 1e-2
+
 
 class StiffRange:
     """M = K T Q, for an M of full column rank whose rows differ widely in size.
@@ -23,7 +25,10 @@ class StiffRange:
             if len(found.Q) == M.shape[1]:
                 break
         self._Q, L, self._basic = found
-        L = np.where(abs(L) > share * row_norms(M)[:, None], L, 0)
+        # Dropping an entry changes M by more than rounding, so it is done for light rows alone.
+        norms = row_norms(M)[:, None]
+        lighter = _LIGHTER * norms > norms[self._basic].T
+        L = np.where(lighter & (abs(L) <= share * norms), 0, L)
         self._T = np.tril(L[self._basic])
         np.fill_diagonal(self._T, found.image[self._basic].diagonal())
         self._K = np.ascontiguousarray(substitute(self._T, L.conj().T, adjoint=True).conj().T)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._operators.deadline import OutOfTime, time_left
 from .._types import Sparse
 from ._fill import count_fill
 
@@ -40,8 +41,12 @@ def require_allowance(A: Sparse, on_diagonal: bool) -> None:
     drops from it, so a limit on their entries is none on their work.
     """
     allowed, n, width = _allowed.get(), A.shape[0], 4 if A.dtype.kind == "c" else 1
-    if superlu_cost(n * n, width * n**3) <= allowed:
+    if superlu_cost(n * n, width * n**3) <= (most := min(allowed, time_left())):
         return
-    entries, operations = count_fill(A.tocsr(), allowed / _PER_ENTRY, on_diagonal)
-    if superlu_cost(entries, width * operations) > allowed:
+    entries, operations = count_fill(
+        A.tocsr(), (most if allowed == math.inf else allowed) / _PER_ENTRY, on_diagonal
+    )
+    if (cost := superlu_cost(entries, width * operations)) > allowed:
         raise np.linalg.LinAlgError("SuperLU's factors may take too long, and cannot be stopped")
+    if cost > most:
+        raise OutOfTime

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._backend.block_products import apply, multiply
 from .._backend.caching import cached_property
+from .._operators.deadline import check_deadline
 from .._types import Array, Sparse
 from ._cycle import COARSEST
 
@@ -88,6 +89,7 @@ def coarsen(top: Grid, B: Array, exact: int, size: int, hermitian: bool) -> list
     """
     grids, room = [top], (_MOST_COMPLEXITY - 1) * top.A.nnz
     while (grid := grids[-1]).A.shape[0] > COARSEST:
+        check_deadline()
         A, aggregates = grid.A, grid.aggregates
         if not aggregates.nnz or aggregates.shape[1] * size > _LEAST_SHRINKAGE * A.shape[0]:
             if not grid.theta:

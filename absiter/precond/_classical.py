@@ -9,6 +9,7 @@ import scipy.sparse
 
 from .._backend.jit_policy import use_compiled_backend
 from .._backend.sparse_products import multiply, multiply_within, transpose
+from .._operators.deadline import check_deadline
 from .._types import Sparse, Vector
 from . import _small_coarsening
 from ._cycle import COARSEST, Cycle, Level, transposed
@@ -70,6 +71,7 @@ def classical_levels(
     diagonal = A.diagonal()
     noise = (2 * eps + 1e-14) * abs(diagonal)  # the rounding in each diagonal entry
     while A.shape[0] > COARSEST:
+        check_deadline()
         v = relaxed(A, np.ones(A.shape[0])) if adapt else None
         fitted = within_signs(A if v is None else scaled(A, v, v), diagonal)
         signs = steps.diagonal_signs(fitted)

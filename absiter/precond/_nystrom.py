@@ -6,7 +6,6 @@ enter Y as noise, and leave a condition number of about n / rank. The least eige
 """
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._inputs.arguments import count
 from .._inputs.docstrings import documented
 from .._operators import Operator
+from .._operators.deadline import time_left
 from .._operators.memory import available_memory, require_memory
 from .._operators.preconditioner import Preconditioner
 from .._types import Array, MatrixLike
@@ -107,15 +107,13 @@ def nystrom(A: MatrixLike, max_rank: int | None = None) -> LinearOperator:
     size = (n + 3 * limit) * limit * operator.backend.wide.itemsize
     require_memory(size, f"a Nyström factor of rank {limit:,}", "choose a smaller max_rank")
     sample = range_sample(operator, limit)
-    core = _grow(sample, *_tests(operator), math.inf, may_decline=False)
+    core = _grow(sample, *_tests(operator), may_decline=False)
     assert core is not None
     report_products(A, operator)
     return _inverse(sample, core, operator.gain).made_by("nystrom", kept, max_rank=max_rank)
 
 
-def nystrom_inverse(
-    A: Operator, max_products: int, deadline: float = math.inf
-) -> Preconditioner | None:
+def nystrom_inverse(A: Operator, max_products: int) -> Preconditioner | None:
     """Return the preconditioner of A times its gain, or None if it would not pay.
 
     That is so if A's spectrum decays too slowly for the rank that `max_products` allows, if A is
@@ -128,14 +126,14 @@ def nystrom_inverse(
     else:
         affordable = max_products - _TESTS - 1  # one product checks the user's matmat
     limit = min(_rank_limit(A), affordable)
-    if limit < min(_FIRST_RANK, n) or time.monotonic() > deadline:
+    if limit < min(_FIRST_RANK, n) or time_left() <= 0:
         return None
     try:
         Z, images = _tests(A)
         if _effective_rank(Z, images) > limit / 4:
             return None
         sample = range_sample(A, limit)
-        core = _grow(sample, Z, images, deadline, may_decline=True)
+        core = _grow(sample, Z, images, may_decline=True)
     except _NotDefiniteError:
         return None
     return None if core is None else _inverse(sample, core, 1.0)
@@ -165,13 +163,11 @@ def _effective_rank(Z: Array, images: Array) -> float:
     return float(square and np.vdot(Z, images).real ** 2 / (len(Z) * square))
 
 
-def _grow(
-    sample: RangeSample, Z: Array, images: Array, deadline: float, may_decline: bool
-) -> _Core | None:
+def _grow(sample: RangeSample, Z: Array, images: Array, may_decline: bool) -> _Core | None:
     """Extend the sample in rounds, and return its last core."""
     n, limit = Z.shape[1], sample.limit
     rank, rest, projected = min(_FIRST_RANK, limit), images, sample.project(Z)
-    while sample.extend(rank, rest, deadline):
+    while sample.extend(rank, rest):
         core = _examine(sample)
         # rest = (A − K̂)Z, where K̂ = Y (ΩᴴY)⁻¹ Yᴴ.
         Y, chosen = sample.images, sample.chosen

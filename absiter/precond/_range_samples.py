@@ -1,12 +1,12 @@
 """AΩ and ΩᴴAΩ for a Hermitian A and a growing Ω, whose columns come from an orthogonal matrix."""
 
-import time
 from abc import ABC, abstractmethod
 
 import numpy as np
 import scipy.fft
 
 from .._operators import FunctionOperator, Operator
+from .._operators.deadline import time_left
 from .._types import Array
 from ._products import finite_products
 
@@ -59,7 +59,7 @@ class RangeSample(ABC):
         X[:, self.chosen] = weights
         return self._expand(X)
 
-    def extend(self, rank: int, rest: Array, deadline: float) -> bool:
+    def extend(self, rank: int, rest: Array) -> bool:
         """Grow to a rank, unless the deadline passes. `rest` holds images under what is missed."""
         known = len(self.chosen)
         # The largest of weight / exponential variate are a weighted sample without replacement.
@@ -69,7 +69,7 @@ class RangeSample(ABC):
         core = np.empty((rank, rank), self.core.dtype)
         core[:known, :known] = self.core
         for start in range(known, rank, self._batch):
-            if time.monotonic() > deadline:
+            if time_left() <= 0:
                 return False
             part = slice(start, min(start + self._batch, rank))
             self._room[part] = self._multiply(chosen[part])

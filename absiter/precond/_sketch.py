@@ -88,15 +88,15 @@ def sketch(A: MatrixLike, size: int | None = None) -> LinearOperator:
             f"sketch needs at least as many rows as columns, but A has shape {operator.shape}"
         )
     rows = sketch_size(operator) if size is None else min(count("size", size, n), m)
-    inverse = _inverse_factor(operator, rows, math.inf)
+    inverse = _inverse_factor(operator, rows)
     inverse *= operator.gain
     report_products(A, operator)
     return _wrap(inverse, operator).made_by("sketch", kept, size=size)
 
 
-def sketch_inverse(A: Operator, deadline: float = math.inf) -> Preconditioner:
-    """Return the preconditioner of a tall A times its gain. Past the deadline, TimeoutError."""
-    return _wrap(_inverse_factor(A, sketch_size(A), deadline), A)
+def sketch_inverse(A: Operator) -> Preconditioner:
+    """Return the preconditioner of a tall A times its gain."""
+    return _wrap(_inverse_factor(A, sketch_size(A)), A)
 
 
 def sketch_size(A: Operator) -> int:
@@ -121,11 +121,11 @@ def _wrap(inverse: Array, A: Operator) -> Preconditioner:
     return Preconditioner("sketch", M.shape, M.dtype, *functions, takes_blocks=True)
 
 
-def _inverse_factor(A: Operator, rows: int, deadline: float) -> Array:
+def _inverse_factor(A: Operator, rows: int) -> Array:
     n = A.shape[1]
     size = (rows + 8 * n) * n * A.backend.wide.itemsize  # an SVD takes most of the 8n²
     require_memory(size, f"a sketch of {rows:,} × {n:,}", "use M='jacobi' or a smaller size")
-    B = sketch_of(A, rows, deadline)
+    B = sketch_of(A, rows)
     scales = _normalise_columns(B)
     cutoff = max(4 * A.backend.eps, 16 * math.sqrt(n) * _EPS)  # below it, σ/‖B‖ is rounding
     # Cholesky of BᴴB gives the same R several times sooner than QR, but squares the condition.

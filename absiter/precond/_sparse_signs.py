@@ -10,6 +10,7 @@ import scipy.sparse
 
 from .._backend import available_threads
 from .._operators import Operator
+from .._operators.deadline import OutOfTime, time_left
 from .._types import Array, Sparse
 from ._products import finite_products
 
@@ -18,7 +19,7 @@ _STRIP = 2**17  # entries in one block of rows of SA
 _THREADED = 2**22  # entries of A, from which threads pay
 
 
-def sketch_of(A: Operator, rows: int, deadline: float) -> Array:
+def sketch_of(A: Operator, rows: int) -> Array:
     """Return SA, gain included, in double precision. With as many rows as A has, S = I."""
     (m, n), matrix, wide = A.shape, A.matrix, A.backend.wide
     S = _signs(rows, m, n) if rows < m else scipy.sparse.eye_array(m, format="csr")
@@ -30,7 +31,7 @@ def sketch_of(A: Operator, rows: int, deadline: float) -> Array:
             units = np.eye(n, part.stop - part.start, -part.start)
             B[:, part] = S @ finite_products(A, units)
 
-        _in_parts(multiply, n, width, 1, deadline)
+        _in_parts(multiply, n, width, 1)
         return B
 
     threads = available_threads() if matrix.size >= _THREADED else 1
@@ -53,9 +54,9 @@ def sketch_of(A: Operator, rows: int, deadline: float) -> Array:
         B[:, part] = S @ np.ascontiguousarray(matrix[:, part], wide)
 
     if by_rows:
-        _in_parts(strip, rows, 1 + _STRIP // n, threads, deadline)
+        _in_parts(strip, rows, 1 + _STRIP // n, threads)
     else:
-        _in_parts(panel, n, width, threads, deadline)
+        _in_parts(panel, n, width, threads)
     return B
 
 
@@ -75,14 +76,13 @@ def _signs(rows: int, m: int, n: int) -> Sparse:
     return scipy.sparse.csc_array((data, indices.ravel(), starts), (rows, m)).tocsr()
 
 
-def _in_parts(
-    work: Callable[[slice], None], length: int, step: int, threads: int, deadline: float
-) -> None:
+def _in_parts(work: Callable[[slice], None], length: int, step: int, threads: int) -> None:
     """Call `work` on consecutive slices. SciPy's sparse products release the interpreter lock."""
+    deadline = time.monotonic() + time_left()  # the threads have no context
 
     def run(start: int) -> None:
         if time.monotonic() > deadline:
-            raise TimeoutError("the time limit passed while A was sketched")
+            raise OutOfTime
         work(slice(start, min(start + step, length)))
 
     starts = range(0, length, step)

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 import absiter
 from absiter._backend import Backend
 from absiter._inputs.matrices import as_operator, as_source
+from absiter._operators.deadline import until
 from absiter._operators.phases import listening
 from absiter._probing import recover, recovery
 
@@ -181,7 +182,8 @@ def test_limits(monkeypatch):
         assert absiter.probe(A.operator, max_products=limit) is None
         assert A.products <= limit
     A.products = 0
-    assert recover(internal(A.operator), deadline=time.monotonic()) is None
+    with until(time.monotonic()):
+        assert recover(internal(A.operator)) is None
     assert A.products == 0
     monkeypatch.setattr("absiter._probing.products.MOST_ENTRIES", 5000)
     assert absiter.probe(A.operator) is None

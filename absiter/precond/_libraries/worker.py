@@ -1,10 +1,11 @@
-"""Long calls into a library, made so that Ctrl-C is answered."""
+"""Long calls into a library, made so that Ctrl-C is answered and the time limit is kept."""
 
 import queue
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from ..._operators.deadline import check_deadline
 from .symbolic import LibraryError
 
 T = TypeVar("T")
@@ -35,7 +36,7 @@ def in_worker(call: Callable[[], T], cancel: Callable[[], None] | None = None) -
                 value, failure = outcome.get(timeout=_POLL)
                 break
             except queue.Empty:
-                continue
+                check_deadline()
     except BaseException:
         if cancel is not None:
             cancel()
