@@ -71,7 +71,7 @@ class Acceptance:
         magnitudes = self._magnitudes
         if self.automatic and tolerance < 1 and not magnitudes.uniform:
             if x.least_squares:
-                shares = errors.gradient_shares if magnitudes.has_columns else np.zeros(0)
+                shares = errors.gradient_shares if magnitudes.has_adjoint else np.zeros(0)
                 if self._backend.largest(shares) > tolerance:
                     return Doubt(Reason.GRADIENT, self._rtol, shares > tolerance)
             elif not errors.within(tolerance):
@@ -107,6 +107,6 @@ class Acceptance:
         determined = x.estimate is None or x.estimate <= _FEW_DIGITS
         if x.evidence is Evidence.COMPLETE and x.confirmed:
             return determined
-        if not (determined and self._magnitudes.has_columns):
+        if not (determined and self._magnitudes.has_adjoint):
             return False
         return self._backend.largest(errors.gradient_shares) <= errors.rounding

@@ -68,8 +68,7 @@ def _bounded(
     if corrector.scales is not None or not (A.magnitudes.exact and A.full_diagonal):
         return None
     assert A.diagonal is not None
-    for by_x in [False, True][: 1 + weighted]:
-        if (bound := dominance_bound(x, A.magnitudes, A.diagonal, by_x)) <= tolerance:
-            own = replace(x, estimate=min(x.estimate or bound, bound))
-            return own.with_error(bound / _SLACK, Evidence.COMPLETE)
-    return None
+    if not (bound := dominance_bound(x, A.diagonal, weighted, tolerance)) <= tolerance:
+        return None
+    estimate = max(min(x.estimate or bound, bound), bound / _SLACK, x.errors.backend.eps)
+    return replace(x, estimate=estimate, evidence=Evidence.COMPLETE)

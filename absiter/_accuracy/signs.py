@@ -11,24 +11,32 @@ from .._structure.magnitudes import Magnitudes
 from .._types import Array, Vector
 from .candidate import Candidate
 
+_WEAKLY = 1e-6  # the share of the largest row by which a weakly dominant one may fall short
 
-def dominance_bound(x: Candidate, magnitudes: Magnitudes, diagonal: Array, weighted: bool) -> float:
+
+def dominance_bound(x: Candidate, diagonal: Array, weighted: bool, tolerance: float) -> float:
     """Return a bound on the relative error, or infinity if the diagonal does not dominate.
 
     Let C have the entries |aᵢᵢ| and −|aᵢⱼ|. If C v > 0 for some v > 0, then the error is at most
-    v·max(|r| / C v) in every entry. Here v is all ones, or if `weighted`, |x|.
+    v·max(|r| / C v) in every entry. Here v is all ones. If that misses the tolerance, and v may be
+    `weighted`, it is |x|, which serves a discrete diffusion with sources of one sign.
     """
-    errors, backend = x.errors, x.errors.backend
-    v = abs(errors.x) if weighted else 1.0
-    sums = errors.terms - abs(errors.b) if weighted else magnitudes.row_sizes
-    margins = (2 * magnitudes.A.gain) * abs(diagonal) * v - (1 + errors.rounding) * sums
+    errors, backend, magnitudes = x.errors, x.errors.backend, x.errors.magnitudes
+    twice, sums = (2 * magnitudes.A.gain) * abs(diagonal), magnitudes.row_sizes
+    margins, bound = twice - (1 + errors.rounding) * sums, math.inf
+    if (least := backend.least(float(margins.min(initial=np.inf)))) > 0:
+        if length := backend.norm(errors.x):
+            factor = backend.largest((abs(errors.r) + backend.eps * length * sums) / margins)
+            bound = factor * math.sqrt(magnitudes.A.extent[1]) / length
+    elif not -least <= _WEAKLY * backend.largest(sums):
+        return bound
+    if bound <= tolerance or not weighted:
+        return bound
+    sums = errors.terms - abs(errors.b)
+    margins = twice * abs(errors.x) - (1 + errors.rounding) * sums
     if not backend.least(float(margins.min(initial=np.inf))) > 0:
-        return math.inf
-    largest = 1.0 if weighted else backend.largest(errors.x)
-    factor = backend.largest((abs(errors.r) + backend.eps * largest * sums) / margins)
-    if weighted:
-        return factor
-    return factor * math.sqrt(magnitudes.A.extent[1]) / (backend.norm(errors.x) or math.nan)
+        return bound
+    return min(bound, backend.largest((abs(errors.r) + backend.eps * sums) / margins))
 
 
 def rounding_along_x(errors: BackwardError) -> float:

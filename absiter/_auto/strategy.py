@@ -69,7 +69,7 @@ class Strategy:
         )
         if dear and not (required or self.factored):
             return 0
-        spare = min(2 * runner.costs.least_direct, _TRIAL_COST) / step
+        spare = min(runner.costs.per_entry(4e-7), _TRIAL_COST) / step
         return int(max(4 * iterations + 2 * _FEWEST_STEPS, spare))
 
     @property

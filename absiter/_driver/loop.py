@@ -36,6 +36,9 @@ class GiveUp(Exception):
         self.status, self.cause = status, cause
 
 
+_INTERRUPTIONS = (StopIteration, GiveUp, OutOfTime)
+
+
 class Driver:
     """Solves for one right-hand side, with one method or with several in turn.
 
@@ -226,7 +229,7 @@ class Driver:
     def _estimate_error(self, first: int, status: Status) -> None:
         """Take the method's own estimate, if it has one, for the steps since `first`."""
         self.error_estimate, backend = None, self.system.backend
-        if status is Status.INCONSISTENT or self.iterate.drift is not None:
+        if status is Status.INCONSISTENT or self.iterate.drift is not None or not self.explains:
             return
         if self.method.estimates_error and len(self.history) - 1 > first:
             error = self.method.error_norm(self.history[first:], self.equation)
@@ -255,8 +258,11 @@ class Driver:
                 history.append(norm)
                 if not norm < ceiling:
                     return Status.DIVERGED if math.isfinite(norm) else Status.NON_FINITE
-                if observers and (ending := self._notify(observers)):
-                    return ending
+                try:
+                    for observer in observers:
+                        observer(self)
+                except _INTERRUPTIONS as interruption:
+                    return self._status_after(interruption)
                 if norm <= floor or method.optimality <= optimal:
                     return Status.CONVERGED
                 if len(history) > last:
@@ -291,14 +297,16 @@ class Driver:
         try:
             for observer in observers:
                 observer(self)
-        except StopIteration:
-            return Status.STOPPED_BY_CALLBACK
-        except OutOfTime:
-            return Status.TIME_LIMIT
-        except GiveUp as reason:
-            self._cause, self.given_up = reason.cause, True
-            return reason.status
+        except _INTERRUPTIONS as interruption:
+            return self._status_after(interruption)
         return None
+
+    def _status_after(self, interruption: Exception) -> Status:
+        if isinstance(interruption, GiveUp):
+            self._cause, self.given_up = interruption.cause, True
+            return interruption.status
+        late = isinstance(interruption, OutOfTime)
+        return Status.TIME_LIMIT if late else Status.STOPPED_BY_CALLBACK
 
     def _check_deadline(self, driver: "Driver") -> None:
         if self.time_left() <= 0:

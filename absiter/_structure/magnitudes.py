@@ -70,9 +70,14 @@ class Magnitudes:
         return scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
 
     @cached_property
+    def has_adjoint(self) -> bool:
+        """Whether Aᴴ can be applied."""
+        return has_adjoint(self.A)
+
+    @property
     def has_columns(self) -> bool:
         """Whether `columns` can be called."""
-        return self.exact or has_adjoint(self.A)
+        return self.exact or self.has_adjoint
 
     def rows(self, v: Array, samples: int = 4, draw: int = 0) -> Array:
         """Return |A|v in double precision, for v ≥ 0. Each `draw` has its own samples."""
@@ -131,7 +136,13 @@ class Magnitudes:
     @cached_property
     def row_sizes(self) -> Array:
         """The sum of the sizes in each row."""
-        return self.rows(np.ones(self.A.shape[1]))
+        A = self.matrix
+        if A is None or isinstance(A, np.ndarray) or not 0 < len(A.data) == A.nnz <= _CHUNK:
+            return self.rows(np.ones(self.A.shape[1]))
+        # For so few entries, making a sparse array takes longer than a solve's steps.
+        starts = A.indptr[:-1]
+        sums = np.add.reduceat(np.append(abs(A.data), 0.0), starts)
+        return np.where(starts < A.indptr[1:], sums * self.A.gain, 0.0)
 
     @cached_property
     def column_sizes(self) -> Array:

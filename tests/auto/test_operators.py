@@ -37,10 +37,12 @@ def test_none_forbids_probing(monkeypatch):
     assert {each.preconditioner for each in result.attempts} == {None}
 
 
-def test_a_quick_solve_does_not_probe():
+def test_a_quick_solve_does_not_probe(monkeypatch):
+    monkeypatch.setattr("absiter._probing.recover", lambda *_, **__: pytest.fail("it probed"))
     A = P(80) + sp.eye_array(6400)
     result = absiter.solve(Counted(A), normal(0, 6400))
-    assert result.matvecs <= result.iterations + 8
+    trial = 0.6 * result.iterations  # on a system with a known solution
+    assert result.matvecs <= result.iterations + trial + 8
 
 
 def test_a_solver_keeps_what_it_recovered():
