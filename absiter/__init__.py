@@ -48,7 +48,7 @@ if TYPE_CHECKING:
         qmr,
         tfqmr,
     )
-    from .linalg._patch import patch_scipy
+    from .linalg._patch.switch import patch_scipy
 
 __version__ = "0.1.0"
 
@@ -111,7 +111,7 @@ if not TYPE_CHECKING:  # which would take any misspelt name for valid
             "_result": ["Attempt", "IterationState", "Result", "Status"],
             "_row_source": ["RowSource"],
             "linalg": _SUBSTITUTES.split(),
-            "linalg._patch": ["patch_scipy"],
+            "linalg._patch.switch": ["patch_scipy"],
         },
     )
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from .._auto.strategy import Strategy
 from .._backend.caching import cached_property
 from .._operators import System
-from .._operators.probes import is_hermitian
 from .._structure.magnitudes import UNEVEN
+from .._structure.symmetry import is_hermitian
 from .._types import Array, Vector
 from .corrector import Corrector
 from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically

@@ -12,7 +12,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._backend.locks import ForkSafeLock
+from .._backend.process.locks import ForkSafeLock
 from .._driver.progress_bar import progress_bar
 from .._inputs.arguments import check_keywords
 from .._inputs.docstrings import documented
@@ -20,7 +20,6 @@ from .._inputs.matrices import as_source, is_operator
 from .._inputs.system import working_dtype
 from .._inputs.values import ValueOrder
 from .._operators import FunctionOperator
-from .._operators.fingerprint import Fingerprint
 from .._operators.inverse import Inverse
 from .._operators.reduction import by_state, check_version, shallow_copy
 from .._result import Result
@@ -28,6 +27,7 @@ from .._solving.prepared import PreparedSystem
 from .._solving.request import Request, sides
 from .._solving.right_hand_sides import solve_all
 from .._solving.setup import Setup, checked_setup
+from .._structure.fingerprint import Fingerprint
 from .._types import Array, MatrixLike
 from ._texts import TEXTS
 from .dispatch import solver_class

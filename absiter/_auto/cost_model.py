@@ -29,7 +29,7 @@ _WORK: dict[type[Method], tuple[int, int]] = {
 
 
 def _has_fast_factors() -> bool:
-    from ..precond._factorization import available
+    from .._factors.analysis import available
 
     return available()
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from .._backend.caching import cached_property
 from .._operators.memory import available_memory
 from .._operators.phases import phase
+from .._structure.graph import Levels, levels
 from .._types import Sparse
-from .graph import Levels, levels
 
 
 class Size(NamedTuple):
@@ -29,7 +29,7 @@ class Factors:
     @cached_property
     def levels(self) -> Levels:
         """The breadth-first levels of the graph that the factors would fill in."""
-        from ..precond._matching import matched
+        from .._factors.matching import matched
 
         return levels(matched(self.matrix, self._symmetric))
 
@@ -42,7 +42,7 @@ class Factors:
     def guess(self) -> Size:
         """The size on a mesh whose separators are its levels. The formula is an empirical one."""
         n, dtype, sides = self.matrix.shape[0], self.matrix.dtype, 1 if self._symmetric else 2
-        depth, _, dimension = self.levels
+        _, depth, _, dimension = self.levels
         volume = 3 ** min(max(dimension - 2, 0), 1)
         column = min(volume * math.sqrt(self.matrix.nnz / depth), n / depth, n / 2) + 1
         entries = sides * n * column
@@ -58,7 +58,7 @@ class Factors:
     @property
     def superlu_cost(self) -> float:
         """What factors of that size would cost SuperLU, which always makes both triangles."""
-        from ..precond._allowance import superlu_cost
+        from .._factors.allowance import superlu_cost
 
         halved = self._symmetric if self.analysis is None else self.analysis.is_triangle
         return (2 if halved else 1) * superlu_cost(self.size.entries, self.size.operations)
@@ -70,7 +70,7 @@ class Factors:
 
     def analyse(self, dissect: bool) -> None:
         """Order by minimum degree or by nested dissection, and keep the better of those tried."""
-        from ..precond._factorization import analyse
+        from .._factors.analysis import analyse
 
         with phase("ordering the unknowns"):
             found = analyse(self.matrix, dissect=dissect)

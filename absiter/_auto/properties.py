@@ -12,8 +12,9 @@ from .._operators import MatrixOperator, System
 from .._operators.matrix import canonical_csr
 from .._operators.memory import available_memory
 from .._operators.phases import phase
-from .._operators.probes import has_adjoint, is_hermitian, is_symmetric
+from .._operators.probes import has_adjoint
 from .._structure.magnitudes import Magnitudes, magnitudes_of
+from .._structure.symmetry import is_hermitian, is_symmetric
 from .._types import Array, Sparse
 from .factors import Factors
 
@@ -115,7 +116,7 @@ class Properties:
     @property
     def uneven_rows(self) -> bool:
         """Whether the rows of a sparse A differ much in size."""
-        from ..precond._structure import row_maxima
+        from .._structure.scaling import row_maxima
 
         sizes = row_maxima(self.sparse)
         return bool(sizes.max(initial=0) > 30 * sizes.min(initial=np.inf, where=sizes > 0))
@@ -163,7 +164,7 @@ class Properties:
     @cached_property
     def has_nodes(self) -> bool:
         """Whether the unknowns come in groups, as the components of a displacement do."""
-        from ..precond._nodes import has_nodes
+        from .._structure.nodes import has_nodes
 
         return has_nodes(self.sparse)
 
@@ -177,7 +178,7 @@ class Properties:
     @cached_property
     def blocks(self) -> Any:
         """The two blocks of a sparse saddle-point matrix, or None."""
-        from ..precond._blocks import find_blocks
+        from .._structure.blocks import find_blocks
 
         return None if self.maybe_definite else find_blocks(self.sparse)
 
@@ -208,7 +209,7 @@ class Properties:
 
     def approximate_by_low_rank(self) -> None:
         """Try, once, to build Nyström's preconditioner. Only doing so shows whether it pays."""
-        from ..precond._nystrom import nystrom_inverse
+        from ..precond._low_rank.nystrom import nystrom_inverse
 
         self.may_have_low_rank = False
         with phase("building nystrom"), contextlib.suppress(np.linalg.LinAlgError, MemoryError):

@@ -26,7 +26,7 @@ def _bounded(build: Callable[..., Any], **options: Any) -> Callable[[Properties]
     """Return a builder whose calls of SuperLU are refused if they may cost too much."""
 
     def bounded(A: Properties) -> Any:
-        from ..precond._allowance import allowance
+        from .._factors.allowance import allowance
 
         counted = A.has_factors and A.factors.analysis is not None
         expected = CostModel(A).factoring(A.factors.size) if counted else 0.0
@@ -50,7 +50,7 @@ def _jacobi(A: Properties, absolute: bool = False) -> Sparse:
 
 def _row_scales(A: Sparse) -> Array | None:
     """Return scales only if they matter, since they change which solution has the least norm."""
-    from ..precond._structure import inverse_norms
+    from .._structure.scaling import inverse_norms
 
     scales = inverse_norms(A.tocsr())
     return scales if scales.max(initial=0) > _UNEVEN * scales.min(initial=np.inf) else None
@@ -81,21 +81,21 @@ def _normal_equations(A: Properties) -> Any:
 
 
 def _sketch(A: Properties) -> Any:
-    from ..precond._sketch import sketch_inverse
+    from ..precond._low_rank.sketch import sketch_inverse
 
     return sketch_inverse(A.system.A)
 
 
 def _blocks(A: Properties, definite: bool) -> Any:
-    from ..precond._saddle_point import block_inverse
+    from ..precond._saddle.saddle_point import block_inverse
 
     return block_inverse(A.sparse, A.blocks, definite)
 
 
 def _regularized_lu(A: Properties, scale_rows: bool = False) -> Any:
     """Row scales lead away from the least-squares solution, and so are only asked for."""
-    from ..precond._entries import scaled
-    from ..precond._superlu import regularized_lu
+    from .._factors.superlu_adapter import regularized_lu
+    from .._structure.scaling import scaled
 
     rows = _row_scales(A.sparse) if scale_rows else None
     columns = _row_scales(scaled(A.sparse, rows).T) if A.rows >= A.columns else None

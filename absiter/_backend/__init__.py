@@ -3,8 +3,8 @@
 `numpy_backend` defines the operations, and `numba_backend` runs them as `kernels` on the
 `thread_pool`; `deferred_backend` moves from the one to the other. `jit_policy` decides what is
 compiled, `numba_loader` whether anything can be, and `compiling` how. `kernel_cache` keeps the
-result, which `cache_lookup` finds. `threads` and `cgroups` find the limits of the process, and
-`forking` and `locks` keep a forked child from hanging. Importing this imports no Numba.
+result, which `cache_lookup` finds. `process` finds the limits of the process, and keeps a
+forked child from hanging. Importing this imports no Numba.
 """
 
 import functools
@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from . import forking, locks, sources  # noqa: F401 (they have to act on import)
+from . import sources  # noqa: F401 (it has to act on import)
 from .jit_policy import defer_backend, use_compiled_backend
 from .numpy_backend import Backend, Product
-from .threads import available_threads
+from .process import forking, locks  # noqa: F401 (and so do they)
+from .process.threads import available_threads
 
 __all__ = ["Backend", "Product", "available_threads", "select_backend", "starting_backend"]
 

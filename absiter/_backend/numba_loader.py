@@ -5,7 +5,7 @@ import logging
 import mmap
 import sys
 
-from . import cgroups
+from .process import cgroups
 
 # LLVM ends the process when an allocation fails, so there has to be room before it starts.
 _LIBRARY = 176 * 2**20  # bytes of address space that importing Numba maps

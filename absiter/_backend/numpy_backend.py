@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg.blas import get_blas_funcs
 
 from .._types import Array, Scalar, Sparse, Vector
+from .process.threads import keep_to_share
 from .scipy_loops import product_loop
-from .threads import keep_to_share
 
 
 class Backend:

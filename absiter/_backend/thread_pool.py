@@ -22,7 +22,7 @@ import numpy as np
 
 from .._types import Array
 from .compiling import Kernel, fetch_add, load, yield_core
-from .threads import affinity, available_threads, chosen_limit
+from .process.threads import affinity, available_threads, chosen_limit
 
 BLOCK = 2048  # entries: two blocks of doubles stay in the level-1 cache
 _WORK_PER_THREAD = 130_000  # entries read; a thread with less to do costs more than it saves

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from .._result import Result
 from ..linalg._direct_inverse import RefinedInverse
-from ..linalg._patch_substitutes import SUBSTITUTES, Function
+from ..linalg._patch.substitutes import SUBSTITUTES, Function
 from .report import Report
 
 _FACTORING = ("factorized", "shift-invert")

@@ -41,7 +41,7 @@ def run_program(program: str, arguments: list[str], is_module: bool, with_report
 
 
 def _patch(report: Report | None) -> None:
-    from ..linalg._patch import patch_scipy
+    from ..linalg._patch.switch import patch_scipy
 
     if report is not None:
         from .recording import record_into

@@ -12,8 +12,8 @@ from .._methods.base import Breakdown, Context, Method, NonFinite, Traits
 from .._operators import System
 from .._operators.deadline import OutOfTime
 from .._operators.equation import Equation
-from .._operators.probes import is_hermitian
 from .._result import Attempt, Result, Status
+from .._structure.symmetry import is_hermitian
 from .._types import Vector
 from .allowance import Allowance
 from .convergence import UNSTABLE, ConvergenceTest, tolerance

@@ -5,8 +5,8 @@ import math
 from .._backend.caching import cached_property
 from .._methods.base import Method
 from .._operators import Operator
-from .._operators.hermitian import with_adjoint
 from .._operators.probes import norm_from_below, typical_norm
+from .._structure.adjoint import with_adjoint
 from .iterate import Iterate
 
 

@@ -1,7 +1,7 @@
 """Mᴴ, for the methods that work with (AM)ᴴ."""
 
 from .._operators import MissingAdjointError, System
-from .._operators.probes import is_hermitian
+from .._structure.symmetry import is_hermitian
 from .._types import Vector
 
 

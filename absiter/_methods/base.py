@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 from .._backend.caching import cached_property
 from .._operators import Operator, System
 from .._operators.equation import Equation
-from .._operators.probes import is_hermitian
+from .._structure.symmetry import is_hermitian
 from .._types import Scalar, Vector
 from .small import small_matrix
 

@@ -7,7 +7,7 @@ import mmap
 import os
 import sys
 
-from .._backend import cgroups
+from .._backend.process import cgroups
 
 if sys.platform != "win32":
     import resource

@@ -10,7 +10,7 @@ from .._types import Vector
 from .operator import MissingAdjointError, Operator
 
 _SHORT = 10_000  # up to here, seeding a generator costs more than the product that it feeds
-_SINGLE = 2.0**-23
+SINGLE = 2.0**-23
 
 
 def fill_random(x: Vector, seed: int) -> Vector:
@@ -73,22 +73,6 @@ def norm_from_below(A: Operator) -> float:
     return bound
 
 
-def is_hermitian(A: Operator, room: tuple[Vector, Vector] | None = None) -> bool:
-    """Tell whether yᴴ(Ax) = (Ay)ᴴx. An operator that varies from call to call fails too."""
-    backend = A.backend
-    probe, image = room or np.empty((2, A.shape[0]), backend.dtype)
-    A.apply(fill_random(probe, 1), image)
-    # Each side is a sum of terms with random signs, so it is about as large as ‖Ax‖.
-    left, size = backend.dot(fill_random(probe, 2), image), backend.norm(image)
-    right = backend.dot(A.apply(probe, image), fill_random(probe, 1))
-    gap = abs(left - right)
-    if gap <= 0.05 * math.sqrt(backend.eps) * size:
-        return True
-    if A.matrix is not None or not gap <= 0.05 * math.sqrt(_SINGLE) * size:
-        return False
-    return gap <= 10 * rounding_of(A) * size
-
-
 def rounding_of(A: Operator) -> float:
     """Measure the relative rounding in a product, which a function may take in low precision."""
     backend = A.backend
@@ -103,17 +87,9 @@ def null_level(eps: float) -> float:
     return max(1e-6, math.sqrt(eps))
 
 
-def is_symmetric(A: Operator) -> bool:
-    """Tell whether yᵀ(Ax) = (Ay)ᵀx, with no conjugates."""
-    backend, x, y = A.backend, random_vector(A, 1), random_vector(A, 2)
-    image = _image(A, x)
-    difference = backend.dot(y.conj(), image) - backend.dot(x.conj(), _image(A, y))
-    return abs(difference) <= 0.05 * math.sqrt(backend.eps) * backend.norm(image)
-
-
 def is_linear(A: Operator) -> bool:
     """Tell whether A(x + y) = Ax + Ay."""
-    return rounding_of(A) <= max(math.sqrt(A.backend.eps), 10 * _SINGLE)
+    return rounding_of(A) <= max(math.sqrt(A.backend.eps), 10 * SINGLE)
 
 
 def has_adjoint(A: Operator) -> bool:

@@ -12,6 +12,7 @@ from .._inputs.matrices import as_operator, as_source
 from .._operators.dense import dense_form
 from .._operators.function import Functions
 from .._operators.memory import require_memory
+from .._structure.symmetry import is_nearly_hermitian
 from .._types import Array, MatrixLike
 from ._blas import row_norms
 from ._factors import default_threshold
@@ -52,10 +53,5 @@ def checked_block_size(block_size: Any) -> int | None:
 
 def check_hermitian(name: str, A: Array, user: str) -> None:
     """Refuse a matrix that is not Hermitian to within rounding."""
-    tolerance = np.finfo(A.dtype).eps ** 0.75 * max(A.real.max(initial=0), -A.real.min(initial=0))
-    step = 1 + 2**16 // max(len(A), 1)
-    if A.shape[0] != A.shape[1] or any(
-        abs(A[i : i + step, i:] - A[i:, i : i + step].conj().T).max() > tolerance
-        for i in range(0, len(A), step)
-    ):
+    if not is_nearly_hermitian(A, np.finfo(A.dtype).eps ** 0.75):
         raise ValueError(f"{name} is not symmetric (Hermitian), and {user} needs that")

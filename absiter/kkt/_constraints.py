@@ -6,15 +6,14 @@ from functools import partial
 import numpy as np
 
 from .._backend.caching import cached_property
+from .._factors.superlu_adapter import regularized_lu
+from .._structure.scaling import inverse_norms, scaled
 from .._types import Array, Sparse
 from ..direct._blas import product, row_norms, substitute
 from ..direct._componentwise import contradictions
 from ..direct._factors import Factors, default_threshold, factorize
 from ..direct._huang import orthogonalize
 from ..direct._threshold import Threshold
-from ..precond._entries import scaled
-from ..precond._structure import inverse_norms
-from ..precond._superlu import regularized_lu
 
 
 def norm(X: Array) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from .._backend.caching import cached_property
-from .._backend.locks import ForkSafeLock
+from .._backend.process.locks import ForkSafeLock
 from .._inputs import scipy_originals
 from .._types import Array, Sparse
 from ._direct_refinement import Correction, Refiner
@@ -77,7 +77,7 @@ class RefinedInverse:
     @cached_property
     def _factors(self) -> Any:
         """Factors in double precision, None if they fail, or MemoryError if they do not fit."""
-        from ..precond._libraries.candidates import exact_factors
+        from .._factors.candidates import exact_factors
 
         try:
             found = exact_factors(self.A, _FACTORS_RESIDUAL)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._operators.graph import graph_of
+from .._structure.graph import graph_of
 from .._types import Sparse
 
 _LEAST_UNKNOWNS = 5000
@@ -75,8 +75,8 @@ def _as_factored(A: Sparse) -> Sparse:
     """Return A or its transpose, with its lines matched as factors would match them."""
     if A.diagonal().all() or not np.isfinite(A.data).all():
         return A
-    from ..precond._libraries.probes import is_symmetric
-    from ..precond._matching import matched
+    from .._factors.matching import matched
+    from .._structure.symmetry import is_symmetric
 
     data = A.data.astype(np.result_type(A.dtype, float), copy=False)
     lines = scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)
@@ -95,8 +95,8 @@ def _superlu_cost(A: Sparse) -> float:
     if cost < _FACTORS_FROM or width < 0.05 * connected:
         return cost
     # The levels of a network say nothing of its separators, so its factors have to be counted.
-    from ..precond._allowance import superlu_cost
-    from ..precond._factorization import analyse
+    from .._factors.allowance import superlu_cost
+    from .._factors.analysis import analyse
 
     if not np.isfinite(A.data).all():
         return 0.0

@@ -10,8 +10,8 @@ from .._inputs.arguments import real
 from .._inputs.docstrings import documented
 from .._methods.krylov.cg import CG
 from .._methods.krylov.minres import MINRES
-from .._operators.probes import is_hermitian
 from .._result import Result
+from .._structure.symmetry import is_hermitian
 from .._types import MatrixLike
 from ._adapter import (
     Callback,

@@ -10,8 +10,8 @@ except ImportError as error:
     raise ImportError("absiter.mpi needs mpi4py: install the extra 'mpi'") from error
 
 from . import _solver  # noqa: F401 (it registers the Solver for a DistributedOperator)
-from ._amg import amg
 from ._distributed import DistributedOperator, from_function, from_rows, scatter
+from ._multigrid.amg import amg
 from ._petsc import from_petsc
 from ._schwarz import schwarz
 

@@ -16,8 +16,8 @@ from .._inputs.docstrings import documented
 from .._inputs.matrices import as_source, is_operator
 from .._operators.function import Functions
 from .._operators.matrix import canonical_csr
+from .._structure.scaling import scaled
 from .._types import Array, MatrixLike, Scalar, Sparse, Vector
-from ..precond._entries import scaled
 from ._backend import DistributedBackend
 from ._halo import Halo
 from ._operators import SharedOperator, guarded

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from .._types import Array, Sparse
 from ._distributed import DistributedMatrix
-from ._split_matrix import joined, to_owners
+from ._multigrid.split_matrix import joined, to_owners
 
 _SMALLEST = 1000  # unknowns
 _SCATTERED = 0.1  # the share of the entries between ranks from which a partition is sought

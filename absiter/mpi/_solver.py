@@ -24,11 +24,10 @@ from .._result import Result
 from .._solving.request import Request, sides
 from .._solving.setup import Setup, checked_setup
 from .._types import Array
-from . import _accuracy  # noqa: F401 (it registers |A| and the scaled copy of a distributed A)
-from ._amg import amg
+from ._auto.runner import DistributedRunner
 from ._distributed import DistributedOperator, LocalOperator
+from ._multigrid.amg import amg
 from ._petsc import as_preconditioner_of, is_pc
-from ._runner import DistributedRunner
 from ._schwarz import schwarz
 from ._sweeps import AveragedKaczmarz, HybridGaussSeidel
 from ._system import DistributedSystem, SystemOfFunctions

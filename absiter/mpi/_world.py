@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .._backend.threads import Allowance
+from .._backend.process.threads import Allowance
 from .._types import Array
 from ._channel import NOTHING, Channel, Interrupted
 from ._errors import ErrorReport

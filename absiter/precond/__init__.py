@@ -11,13 +11,13 @@ Pass the result as ``M`` to absiter's solvers or to SciPy's. absiter's also take
   inverse, but makes the columns of AM nearly orthonormal.
 """
 
-from ._amg import amg
 from ._approximate_cholesky import approximate_cholesky
 from ._diagonal import block_jacobi, jacobi
 from ._kaczmarz import kaczmarz
-from ._nystrom import nystrom
-from ._saddle_point import saddle_point
-from ._sketch import sketch
+from ._low_rank.nystrom import nystrom
+from ._low_rank.sketch import sketch
+from ._multigrid.amg import amg
+from ._saddle.saddle_point import saddle_point
 from ._superlu import ilut, lu
 from ._triangular import ic0, ilu0, ssor
 

@@ -11,9 +11,9 @@ from .._backend.csr import CSR, csr_arrays, unsigned
 from .._backend.kernels.factorization import sampling
 from .._inputs.docstrings import documented
 from .._operators.preconditioner import Apply, Preconditioner
+from .._structure.symmetry import is_hermitian
 from .._types import Array, MatrixLike, Sparse
 from ._entries import entries
-from ._symmetry import has_hermitian_entries
 from ._texts import TEXTS
 
 _SLACK = 1e-5  # the share by which a diagonal entry may fall short, as in a file of six digits
@@ -89,7 +89,7 @@ def approximate_cholesky(A: MatrixLike) -> LinearOperator:
     array([ 0.375, -0.375, -0.125,  0.125])
     """
     A = entries(A, "approximate_cholesky")
-    if not has_hermitian_entries(A):
+    if not is_hermitian(A):
         raise ValueError("A is not symmetric (Hermitian), and approximate_cholesky needs that")
     if (M := laplacian_inverse(A)) is None:
         raise ValueError(
@@ -101,7 +101,7 @@ def approximate_cholesky(A: MatrixLike) -> LinearOperator:
 
 def is_laplacian_like(A: Sparse) -> bool:
     """Tell whether `approximate_cholesky` takes a canonical CSR matrix."""
-    return A.shape[0] == A.shape[1] and _dominance(A) is not None and has_hermitian_entries(A)
+    return A.shape[0] == A.shape[1] and _dominance(A) is not None and is_hermitian(A)
 
 
 def laplacian_inverse(A: Sparse) -> Preconditioner | None:

@@ -8,9 +8,9 @@ from .._inputs.arguments import count
 from .._inputs.docstrings import documented
 from .._operators.memory import require_memory
 from .._operators.preconditioner import Preconditioner
+from .._structure.scaling import inverse_norms, node_size
 from .._types import MatrixLike
 from ._entries import entries, nonzero_diagonal
-from ._structure import inverse_norms, node_size
 from ._texts import TEXTS
 
 

@@ -57,10 +57,3 @@ def nonzero_diagonal(A: Sparse, user: str) -> Array:
             "ilut, lu and kaczmarz do not need the diagonal."
         )
     return diagonal
-
-
-def scaled(A: Sparse, rows: Array | None = None, columns: Array | None = None) -> Sparse:
-    """Return diag(rows) A diag(columns), with A's pattern and its own values."""
-    data = A.data if rows is None else A.data * np.repeat(rows, np.diff(A.indptr))
-    data = data if columns is None else data * columns[A.indices]
-    return scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)

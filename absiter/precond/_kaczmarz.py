@@ -8,9 +8,9 @@ from .._backend.kernels.relaxation import single
 from .._inputs.arguments import count, relaxation
 from .._inputs.docstrings import documented
 from .._operators.preconditioner import Preconditioner
+from .._structure.scaling import inverse_norms, row_maxima, scaled
 from .._types import Array, MatrixLike
-from ._entries import entries, scaled
-from ._structure import inverse_norms, row_maxima
+from ._entries import entries
 from ._texts import TEXTS
 
 

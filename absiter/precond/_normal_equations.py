@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._factors.candidates import in_double, require_room
 from .._operators.matrix import canonical_csr
 from .._operators.preconditioner import Preconditioner
+from .._structure.scaling import inverse_norms, scaled
 from .._types import Array, Sparse
-from ._entries import scaled
-from ._libraries.candidates import in_double, require_room
-from ._structure import inverse_norms
 
 # Added to a unit diagonal. Rounding in the null space of A is magnified by its reciprocal.
 _SHIFT = 1e-10

@@ -1,29 +1,29 @@
 """Incomplete, complete and regularised LU factors, from SuperLU unless a library is faster."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator, spilu, splu
+from scipy.sparse.linalg import LinearOperator, spilu
 
+from .._factors.candidates import exact_factors
+from .._factors.ordering import dense_row_weights
+from .._factors.superlu_adapter import (
+    LEAST_FOR_LIBRARY,
+    exact_lu,
+    factor_by,
+    regularized_lu,
+    unscaled,
+)
 from .._inputs.arguments import non_negative
 from .._inputs.docstrings import documented
 from .._operators.preconditioner import Preconditioner
-from .._types import Array, MatrixLike, Sparse
-from ._allowance import require_allowance
-from ._entries import entries, scaled
-from ._libraries.candidates import exact_factors
-from ._ordering import dense_lines, dense_row_weights, symmetric_places
-from ._ownership import Factors
-from ._structure import equilibrate, has_strong_diagonal, large_diagonal
-from ._superlu_errors import memory_errors
+from .._structure.scaling import equilibrate, has_strong_diagonal, large_diagonal, scaled
+from .._types import MatrixLike, Sparse
+from ._entries import entries
 from ._texts import TEXTS
 
-_LEAST_FOR_LIBRARY = 20_000  # entries; SuperLU factors fewer as quickly
 _EXACT_RESIDUAL = 1e-13
-_REGULARIZED_RESIDUAL = 1e-8  # pivots of size δ cause growth in any library
 
 
 @documented(TEXTS)
@@ -180,110 +180,17 @@ def ilut(A: MatrixLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Li
     for shift in (0.0, 1e-8, 1e-4, 1e-1) if B.diagonal().all() else (1e-4, 1e-1):
         shifted = B + shift * scipy.sparse.eye_array(B.shape[0], dtype=B.dtype)
         try:
-            solve = _factor(functools.partial(spilu, **limits), shifted, 0.01 if strong else None)
+            solve = factor_by(functools.partial(spilu, **limits), shifted, 0.01 if strong else None)
         except RuntimeError:  # a pivot was exactly zero
             continue
-        M = _wrap("ilut", A, solve, rows, columns, order, perturbed=shift > 0)
+        M = unscaled("ilut", A, solve, rows, columns, order, perturbed=shift > 0)
         return M.made_by("ilut", A, **limits)
     raise np.linalg.LinAlgError("ilut found A singular whatever the shift; use lu")
 
 
 def _fast_lu(A: Sparse) -> Preconditioner | None:
     """Return a library's factors, if they are as accurate as those with exchanged rows."""
-    if A.shape[0] != A.shape[1] or A.nnz < _LEAST_FOR_LIBRARY:
+    if A.shape[0] != A.shape[1] or A.nnz < LEAST_FOR_LIBRARY:
         return None
     found = exact_factors(A, _EXACT_RESIDUAL)
     return None if found is None else found.preconditioner(A, "lu")
-
-
-def exact_lu(A: Sparse) -> Preconditioner:
-    """Factor a nonsingular matrix with SuperLU."""
-    if A.shape[0] != A.shape[1] or A.nnz == 0:
-        raise np.linalg.LinAlgError("A has no inverse")
-    rows, columns = equilibrate(A)
-    B = scaled(A, rows, columns)
-    strong = has_strong_diagonal(B)
-    # SuperLU misuses memory on a matrix that is singular by its pattern.
-    if not strong and large_diagonal(B) is None:
-        raise np.linalg.LinAlgError("A is singular by its pattern")
-    if (weights := dense_row_weights(B)).min() < 1:
-        rows, B = rows * weights, scaled(B, weights)
-    try:
-        return _wrap("lu", A, _factor(splu, B, 1e-3 if strong else None), rows, columns)
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(f"A is singular: {error}") from None
-
-
-def regularized_lu(
-    A: Sparse, delta: float = 1e-6, rows: Array | None = None, columns: Array | None = None
-) -> Preconditioner:
-    """Factor [δI, A; Aᴴ, −δI] for a scaled A. It is quasi-definite, so any pivot order works."""
-    (m, n), wide = A.shape, np.result_type(A.dtype, np.float64)
-    rows, columns = np.ones(m) if rows is None else rows, np.ones(n) if columns is None else columns
-    rows = rows / (abs(scaled(A, rows, columns).data).max(initial=0) or 1)
-    B, eye = scaled(A, rows, columns).astype(wide), scipy.sparse.eye_array
-    Bh = B.conj().T
-    K = scipy.sparse.block_array([[delta * eye(m), B], [Bh, -delta * eye(n)]], format="csr")
-    found = exact_factors(K, _REGULARIZED_RESIDUAL) if K.nnz >= _LEAST_FOR_LIBRARY else None
-    try:
-        solve_padded = _factor(splu, K, 0.0) if found is None else found.solve
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(f"regularization={delta} is too small: {error}") from None
-
-    def solve(r: Array, transposed: str = "N") -> Array:
-        padded = np.zeros((m + n, *r.shape[1:]), wide)
-        if transposed != "N":
-            padded[m:] = r
-            return solve_padded(padded)[:m]
-        if m < n:
-            padded[:m] = r
-        else:  # the part of r that no x can reach would swamp the rest in rounding
-            padded[m:] = Bh @ r / -delta
-        return solve_padded(padded)[m:]
-
-    return _wrap("regularized lu", A, solve, rows, columns, perturbed=True)
-
-
-@memory_errors()
-def _factor(
-    routine: Callable[..., Any], B: Sparse, threshold: float | None
-) -> Callable[..., Array]:
-    """Return the solve with B's factors. A `threshold` favours the pivots on the diagonal."""
-    require_allowance(B, on_diagonal=threshold is not None)
-    B = B.tocsc()
-    if threshold is None:
-        return Factors(functools.partial(routine, B)).solve
-    routine = functools.partial(
-        routine, diag_pivot_thresh=threshold, options={"SymmetricMode": True}
-    )
-    # Where pivots stay on the diagonal, this order has a fraction of the default one's fill.
-    if not dense_lines(B).any():
-        return Factors(functools.partial(routine, B, permc_spec="MMD_AT_PLUS_A")).solve
-    places = symmetric_places(B)
-    order = np.argsort(places)
-    factors = Factors(functools.partial(routine, B[order][:, order], permc_spec="NATURAL"))
-    return lambda r, transposed="N": factors.solve(r[order], transposed)[places]
-
-
-def _wrap(
-    name: str,
-    A: Sparse,
-    solve: Callable[..., Array],
-    rows: Array,
-    columns: Array,
-    order: Array | None = None,
-    perturbed: bool = False,
-) -> Preconditioner:
-    """Undo the scaling and the order of the matrix that `solve` inverts."""
-    there, back = (slice(None), slice(None)) if order is None else (order, np.argsort(order))
-    dtype = A.dtype  # the functions should not keep A alive
-
-    def forward(r: Array) -> Array:
-        return (columns * solve((rows * r.T).T[there]).T).T.astype(dtype, copy=False)
-
-    def adjoint(y: Array) -> Array:
-        return (rows * solve((columns * y.T).T, "H")[back].T).T.astype(dtype, copy=False)
-
-    return Preconditioner(
-        name, A.shape[::-1], A.dtype, forward, adjoint, takes_blocks=True, perturbed=perturbed
-    )

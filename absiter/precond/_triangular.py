@@ -12,9 +12,10 @@ from .._backend.kernels.factorization import triangular
 from .._inputs.arguments import non_negative, relaxation
 from .._inputs.docstrings import documented
 from .._operators.preconditioner import Apply, Preconditioner
+from .._structure.scaling import equilibrate, large_diagonal, row_maxima, scaled
+from .._structure.symmetry import is_nearly_hermitian
 from .._types import Array, MatrixLike, Sparse
-from ._entries import entries, nonzero_diagonal, scaled
-from ._structure import equilibrate, large_diagonal, row_maxima
+from ._entries import entries, nonzero_diagonal
 from ._texts import TEXTS
 
 
@@ -186,8 +187,7 @@ def ic0(A: MatrixLike, shift: float = 0.0) -> LinearOperator:
         raise ValueError(
             f"ic0 needs a positive diagonal, but not so in row {np.argmin(diagonal > 0)}"
         )
-    skew = A - A.conj().T
-    if abs(skew.data).max(initial=0) > np.finfo(A.dtype).eps ** 0.5 * diagonal.max(initial=0):
+    if not is_nearly_hermitian(A, np.finfo(A.dtype).eps ** 0.5):
         raise ValueError("A is not symmetric (Hermitian), and ic0 needs that; use ilu0")
     lower, pivots, _ = _factor(A, "ic0", non_negative("shift", shift))
     solve, _ = _substitutions(lower, (1 / pivots.real).astype(A.dtype), lower.conj().T.tocsr())

@@ -7,8 +7,8 @@ from scipy.sparse.linalg import spsolve
 
 import absiter
 from absiter import gallery
+from absiter._factors import analysis as _factorization
 from absiter._methods.krylov.quadrature import lanczos_condition
-from absiter.precond import _factorization
 
 from problems import P, assert_close, iterates, normal
 

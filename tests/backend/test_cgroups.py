@@ -2,8 +2,8 @@
 
 import pytest
 
-from absiter._backend import cgroups
-from absiter._backend.threads import Allowance
+from absiter._backend.process import cgroups
+from absiter._backend.process.threads import Allowance
 from absiter._operators.memory import available_memory
 
 MiB = 2**20
@@ -83,7 +83,7 @@ def test_four_ranks_on_64_cores(version, each, together, threads, container, mon
             return {"cpu.max": f"{cores * 1000 if cores else 'max'} 1000"}
         return {"cpu.cfs_quota_us": cores * 1000 if cores else -1, "cpu.cfs_period_us": 1000}
 
-    monkeypatch.setattr("absiter._backend.threads.affinity", lambda: set(range(64)))
+    monkeypatch.setattr("absiter._backend.process.threads.affinity", lambda: set(range(64)))
     node = []
     for rank in range(4):
         container(version, quota(each), quota(together), name=f"rank{rank}")

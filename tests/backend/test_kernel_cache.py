@@ -12,6 +12,7 @@ import pytest
 
 import absiter
 from absiter._backend.compiling import exact_kernel
+from absiter._backend.sources import SHARED
 
 PACKAGE = Path(absiter.__file__).parent
 
@@ -64,11 +65,11 @@ def test_a_process_that_outlives_an_upgrade_stores_nothing(cache, monkeypatch):
 
 
 def test_kernels_take_only_annotations_from_outside_the_digest():
-    for path in (PACKAGE / "_backend").rglob("*.py"):
-        depth = len(path.relative_to(PACKAGE).parts)
+    for path in (PACKAGE / "_backend" / "kernels").rglob("*.py"):
+        depth = len(path.relative_to(PACKAGE / "_backend").parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level >= depth:
-                assert node.module == "_types", path
+                assert node.module in ("_types", *SHARED), path
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ import threadpoolctl
 from scipy.sparse.linalg import LinearOperator
 
 import absiter
-from absiter._backend import available_threads, cgroups, thread_pool, threads
+from absiter._backend import available_threads, thread_pool
+from absiter._backend.process import cgroups, threads
 from absiter._backend.thread_pool import pool
 from absiter._operators.memory import available_memory
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import absiter
-from absiter._backend.locks import ForkSafeLock
+from absiter._backend.process.locks import ForkSafeLock
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
@@ -112,7 +112,7 @@ def test_factors_in_use(monkeypatch):
 
 def test_the_patch_while_it_is_being_applied(monkeypatch):
     def work(pause):
-        monkeypatch.setattr("absiter.linalg._patch.install", pause)
+        monkeypatch.setattr("absiter.linalg._patch.switch.install", pause)
         with absiter.patch_scipy():
             pass
 

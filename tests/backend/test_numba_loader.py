@@ -5,8 +5,9 @@ import sys
 import numba.core.caching
 import pytest
 
-from absiter._backend import cgroups, numba_loader
+from absiter._backend import numba_loader
 from absiter._backend.compiling import exact_kernel
+from absiter._backend.process import cgroups
 
 SOLVES = """
 import numpy as np, scipy.sparse, absiter

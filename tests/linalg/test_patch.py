@@ -108,7 +108,7 @@ def test_lazy_modules_stay_unloaded(tmp_path, monkeypatch):
 @pytest.mark.parametrize("form", [sp.csc_array, spla.aslinearoperator])
 @pytest.mark.parametrize("solver", [spla.eigs, spla.eigsh])
 def test_shift_invert_goes_through_ours_and_keeps_its_accuracy(solver, form, monkeypatch):
-    from absiter.linalg._patch_substitutes import SUBSTITUTES
+    from absiter.linalg._patch.switch.substitutes import SUBSTITUTES
 
     called = set()
 
@@ -131,7 +131,7 @@ def test_our_modules_reach_scipys_solvers_when_first_imported_under_it(run_pytho
         assert spla.cg.__module__.startswith("scipy.sparse.linalg._")
         absiter.patch_scipy()
         from absiter.direct import _equilibration
-        from absiter.linalg._patch_substitutes import SUBSTITUTES
+        from absiter.linalg._patch.switch.substitutes import SUBSTITUTES
         called = []
         SUBSTITUTES.observer = lambda name, f, args, keys: called.append(name) or f(*args, **keys)
         A = sp.csc_array(absiter.gallery.poisson((5, 5)))

@@ -13,10 +13,10 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as theirs
 
 import absiter.linalg as ours
+from absiter._factors.analysis import available
 from absiter.gallery import convection_diffusion, poisson
 from absiter.linalg import _direct, _direct_route
 from absiter.linalg._direct_route import Way, choose
-from absiter.precond._factorization import available
 
 P = poisson((12, 12)).tocsc()
 C = convection_diffusion((12, 12), 0.3).tocsc()

@@ -70,7 +70,7 @@ def check_waves_go_to_schwarz():
 def check_waves_in_a_scattered_numbering():
     whole = sp.csr_array(gallery.poisson((60, 60)) - 0.3 * sp.eye_array(3600))
     order = np.random.default_rng(0).permutation(3600)
-    from absiter.mpi import _policy
+    from absiter.mpi._auto import policy as _policy
 
     def recorded(block, ranks):
         sizes.append(block.shape[0])
@@ -89,7 +89,7 @@ def check_constraints():
 
 
 def check_a_set_up_that_fails_on_one_rank_is_passed_over_by_all():
-    from absiter.mpi import _policy
+    from absiter.mpi._auto import policy as _policy
 
     def failing(A):
         if last:

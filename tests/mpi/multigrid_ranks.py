@@ -13,10 +13,15 @@ from scipy.sparse.linalg import spsolve
 import absiter
 import absiter.mpi
 from absiter import gallery
-from absiter.mpi import _amg, _amg_coarsening, _amg_cycle, _amg_hierarchy, _galerkin, _partition
+from absiter.mpi import _partition
+from absiter.mpi._multigrid import amg as _amg
+from absiter.mpi._multigrid import coarsening as _amg_coarsening
+from absiter.mpi._multigrid import cycle as _amg_cycle
+from absiter.mpi._multigrid import galerkin as _galerkin
+from absiter.mpi._multigrid import hierarchy as _amg_hierarchy
+from absiter.mpi._multigrid.split_matrix import SplitMatrix
 from absiter.mpi._partition import better_partition
-from absiter.mpi._split_matrix import SplitMatrix
-from absiter.precond import _small_coarsening
+from absiter.precond._multigrid import small_coarsening as _small_coarsening
 
 comm = MPI.COMM_WORLD
 PLANE = sp.csr_array(gallery.poisson((40, 40)))

@@ -11,8 +11,9 @@ from scipy.sparse.linalg import spsolve
 import absiter
 from absiter import gallery, precond
 from absiter._backend.thread_pool import pool
-from absiter.precond import _coarsening, _small_coarsening
-from absiter.precond._classical import classical_levels
+from absiter.precond._multigrid import coarsening as _coarsening
+from absiter.precond._multigrid import small_coarsening as _small_coarsening
+from absiter.precond._multigrid.classical import classical_levels
 
 SIDES = [50, 130]  # by SciPy, and compiled
 

@@ -13,8 +13,8 @@ from skfem.models.poisson import laplace
 
 import absiter
 from absiter import precond
-from absiter.precond._aggregation import aggregation_levels
-from absiter.precond._nodes import find_nodes, has_nodes
+from absiter._structure.nodes import find_nodes, has_nodes
+from absiter.precond._multigrid.aggregation import aggregation_levels
 
 
 def box(kind, counts, lengths, jitter=0.2):

@@ -15,11 +15,12 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from absiter import gallery, precond
-from absiter.precond import _factorization, _superlu
-from absiter.precond._factorization import analyse, available
-from absiter.precond._libraries import candidates, expanders, pardiso_adapter, rslab_adapter
-from absiter.precond._libraries.symbolic import LibraryError
-from absiter.precond._libraries.worker import in_worker
+from absiter._factors import analysis as _factorization
+from absiter._factors import candidates, expanders, pardiso_adapter, rslab_adapter
+from absiter._factors import superlu_adapter as _superlu
+from absiter._factors.analysis import analyse, available
+from absiter._factors.symbolic import LibraryError
+from absiter._factors.worker import in_worker
 
 from problems import P, assert_close, normal
 
@@ -278,7 +279,7 @@ def test_lu_is_exact_and_pickles(library, name):
 @pytest.mark.parametrize("factor", [1, 1 + 1j])
 @pytest.mark.parametrize("wide", [False, True])
 def test_regularized_factors_from_a_library(library, monkeypatch, wide, factor):
-    monkeypatch.setattr(_superlu, "_LEAST_FOR_LIBRARY", 0)
+    monkeypatch.setattr(_superlu, "LEAST_FOR_LIBRARY", 0)
     A = factor * sp.vstack([neumann(8), neumann(8)[::2]], format="csr")
     A = sp.csr_array(A.T) if wide else A
     b = A @ normal(0, A.shape[1])

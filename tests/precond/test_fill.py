@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import splu
 
-from absiter.precond._fill import count_fill
+from absiter._factors.fill import count_fill
 
 from problems import P
 

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 import absiter
 from absiter import precond
 from absiter._auto import factors, recipes
-from absiter.precond import _superlu
-from absiter.precond._allowance import allowance
-from absiter.precond._factorization import analyse
-from absiter.precond._libraries import pardiso_adapter, rslab_adapter
+from absiter._factors import pardiso_adapter, rslab_adapter
+from absiter._factors import superlu_adapter as _superlu
+from absiter._factors.allowance import allowance
+from absiter._factors.analysis import analyse
 
 from problems import P, assert_close, normal
 
@@ -24,7 +24,7 @@ LIMITED = """
         sys.modules["pypardiso"] = None
         import numpy as np, absiter
         from absiter._operators.memory import left_by_rlimits
-        from absiter.precond._factorization import analyse
+        from absiter._factors.analysis import analyse
         A, x = absiter.gallery.poisson((300, 300)), np.arange(90_000.0)
         def limit(kind, size):
             resource.setrlimit(getattr(resource, kind), (size * 2**30,) * 2)

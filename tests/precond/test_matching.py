@@ -7,9 +7,9 @@ import scipy.sparse as sp
 import absiter
 from absiter import precond
 from absiter._auto.factors import Factors
+from absiter._factors.analysis import analyse
+from absiter._factors.matching import matched
 from absiter.linalg._direct_route import choose
-from absiter.precond._factorization import analyse
-from absiter.precond._matching import matched
 
 from problems import P, assert_close, normal
 

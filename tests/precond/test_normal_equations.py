@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from absiter.precond._factorization import analyse, normal_entries, normal_equations
-from absiter.precond._libraries import candidates
+from absiter._factors import candidates
+from absiter._factors.analysis import analyse
+from absiter.precond._normal_equations import normal_entries, normal_equations
 
 from problems import assert_close, normal
 

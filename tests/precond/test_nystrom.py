@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import absiter
 from absiter import precond
-from absiter.precond._nystrom import nystrom_inverse
+from absiter.precond._low_rank.nystrom import nystrom_inverse
 from absiter.precond._products import checked_operator
 
 from problems import DTYPES, Counted, assert_close, normal

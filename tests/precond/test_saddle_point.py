@@ -9,8 +9,8 @@ from skfem.models.poisson import laplace
 
 import absiter
 from absiter import precond
-from absiter.precond import _schur
-from absiter.precond._saddle_point import find_blocks
+from absiter.precond._saddle import schur as _schur
+from absiter.precond._saddle.saddle_point import find_blocks
 
 from problems import P, assert_close, normal
 

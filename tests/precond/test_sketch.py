@@ -9,8 +9,8 @@ import scipy.sparse.linalg as spla
 
 import absiter
 from absiter import precond
+from absiter.precond._low_rank.sketch import sketch_inverse
 from absiter.precond._products import checked_operator
-from absiter.precond._sketch import sketch_inverse
 
 from problems import DTYPES, Counted, assert_close, normal
 

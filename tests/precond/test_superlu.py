@@ -12,9 +12,10 @@ from scipy.sparse.linalg import splu
 
 import absiter
 from absiter import precond
-from absiter.precond import _ordering, _superlu
-from absiter.precond._fill import count_fill
-from absiter.precond._ownership import Factors
+from absiter._factors import ordering as _ordering
+from absiter._factors import superlu_adapter as _superlu
+from absiter._factors.fill import count_fill
+from absiter._factors.ownership import Factors
 
 from problems import P, assert_close, normal
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._operators import System
 from ..._operators.equation import Equation
-from ..._operators.probes import is_hermitian, typical_norm
+from ..._operators.probes import typical_norm
+from ..._structure.symmetry import is_hermitian
 from ..._types import Scalar, Vector
 from ..base import Context, Method, Traits, quotient
 from ..small import LONGEST_BURST

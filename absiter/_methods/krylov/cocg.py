@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._operators import System
-from ..._operators.probes import is_symmetric
+from ..._structure.symmetry import is_symmetric
 from ..._types import Vector
 from ..base import Context, Method, quotient
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from ..._operators import System
-from ..._operators.probes import is_hermitian, null_level
+from ..._operators.probes import null_level
+from ..._structure.symmetry import is_hermitian
 from ..._types import Vector
 from ..base import Breakdown, Context, Method, NonFinite, Traits
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._operators import System
-from ..._operators.probes import is_hermitian
+from ..._structure.symmetry import is_hermitian
 from ..._types import Vector
 from ..base import Breakdown, Context, Method, Traits, quotient
 from ..window import Basis, Ring, window_size

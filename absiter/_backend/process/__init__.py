@@ -1,0 +1,1 @@
+"""What the process may use, and what keeps a forked child from hanging."""

@@ -1,0 +1,1 @@
+"""The patch that puts our solvers in SciPy's place."""

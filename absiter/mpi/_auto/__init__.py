@@ -1,0 +1,1 @@
+"""The automatic strategy across ranks."""

@@ -1,0 +1,1 @@
+"""Randomised preconditioners: Nyström's approximation and the sketch."""

@@ -1,0 +1,1 @@
+"""Algebraic multigrid: the coarsenings, and the cycle that they share."""

@@ -1,0 +1,1 @@
+"""Block preconditioners for saddle-point matrices."""
