@@ -29,7 +29,8 @@ class Status(enum.Enum):
     LEAST_SQUARES
         A has more rows than columns, and the recomputed r has ‖Aᴴr‖ ≤ rtol‖A‖‖r‖. With
         ``damp``, or with the ``bounds`` of `de_la_garza`, the test is on the gradient of that
-        problem, and A may have any shape.
+        problem, and A may have any shape. For ``method="auto"``, a gradient that is all rounding
+        passes too.
     ITERATION_LIMIT
         ``maxiter`` ran out.
     STAGNATED
@@ -197,7 +198,7 @@ class Result(tuple[Array, int]):
     error_estimate : float or None
         An estimate, and no bound, of the relative error ‖x − x*‖ / ‖x*‖, where x* is the nearest
         exact solution. CG and ``method="auto"`` give one, and so does any method with ``xtol``.
-        It is None where nothing is known.
+        It is None where there is no evidence for one.
     method : str
         The method of the last attempt.
     attempts : tuple of Attempt

@@ -1,9 +1,8 @@
 """Families of systems on which a small residual says little, each with an independent truth."""
 
 import numpy as np
-import scipy.fft
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import splu
 
 from absiter import gallery
 
@@ -144,7 +143,7 @@ FAMILIES = {
 }
 
 
-def _by_superlu(A, b, steps=0):
+def by_superlu(A, b, steps=0):
     """Solve, through the augmented system if A is not square, and refine in extended precision."""
     (m, n), K, side, part = A.shape, A, b, slice(None)
     if m != n:
@@ -168,18 +167,9 @@ def hard_system(family, n, seed):
     b = A @ (seed % 2 + rng.standard_normal(columns))
     if seed % 3 == 2:
         b = rng.standard_normal(rows)
-    x = _by_superlu(A, b, steps=4)
-    return A, b, x, relative_error(_by_superlu(A, b), x)
+    x = by_superlu(A, b, steps=4)
+    return A, b, x, relative_error(by_superlu(A, b), x)
 
 
 def relative_error(x, truth):
     return np.linalg.norm(x - truth) / np.linalg.norm(truth)
-
-
-def in_cosines(values):
-    """The operator, without a sparse matrix, that has these eigenvalues on the cosines."""
-
-    def product(x):
-        return scipy.fft.idct(values * scipy.fft.dct(x.ravel(), norm="ortho"), norm="ortho")
-
-    return LinearOperator((len(values),) * 2, product, product, dtype=float)

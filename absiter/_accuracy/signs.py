@@ -8,7 +8,7 @@ from .._backend.caching import cached_property
 from .._operators.probes import rounding_in_product
 from .._structure.backward_error import BackwardError, shares
 from .._structure.magnitudes import Magnitudes
-from .._types import Array, Vector
+from .._types import Array
 from .candidate import Candidate
 
 _WEAKLY = 1e-6  # the share of the largest row by which a weakly dominant one may fall short
@@ -58,10 +58,6 @@ class Constants:
     def are_null(self) -> bool:
         """Whether A annihilates it to working precision, so that it is no error."""
         return self._norm <= 2 * rounding_in_product(self._A, self._ones)
-
-    def removed_from(self, x: Vector) -> Vector:
-        """Return x less its mean."""
-        return x - self._backend.dot(self._ones, x) / self._A.extent[1]
 
     def error(self, x: Candidate, negligible: float) -> float:
         """Return the relative size of the constant that a projection would add to x."""

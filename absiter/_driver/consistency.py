@@ -22,27 +22,27 @@ _ROUNDING = 8  # in units of eps
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Finding:
     """`inconsistent` is None if the steps ran out. `optimality` is ‖Aᴴy‖/(‖A‖‖y‖), equilibrated."""
 
     inconsistent: bool | None
     optimality: float = math.inf
 
 
-def examine(A: Operator, equation: Equation, x: Vector, r: Vector, steps: Allowance) -> Evidence:
+def examine(A: Operator, equation: Equation, x: Vector, r: Vector, steps: Allowance) -> Finding:
     """Look for that y by steps of LSQR, from a residual r of x that is near it."""
     if not steps.left:
-        return Evidence(None)
+        return Finding(None)
     backend, B = A.backend, Equilibrated(A)
     y = r / B.rows  # Bᴴy vanishes where Aᴴr does
     if not 0 < (size := backend.norm(y)) < math.inf:
-        return Evidence(None)
+        return Finding(None)
     backend.scale(1 / size, y, y)
     floor = math.sqrt(backend.eps) / 100
     found = _project(B, norm_from_below(B), equation, np.zeros_like(x), y, floor, steps)
     rounding = backend.eps * (backend.norm(B.rows * equation.b) + backend.norm(x / B.columns))
     if found.inconsistent and abs(backend.dot(y, B.rows * r)) <= 2 * rounding * backend.norm(y):
-        return Evidence(False)  # A is singular, but b has no part along y
+        return Finding(False)  # A is singular, but b has no part along y
     return found
 
 
@@ -54,7 +54,7 @@ def least_squares(
     r: Vector,
     target: float,
     steps: Allowance,
-) -> Evidence:
+) -> Finding:
     """Take x and r to the least residual in place, and examine that if it is above the target.
 
     `size` is a lower bound on ‖A‖.
@@ -71,7 +71,7 @@ def _project(
     r: Vector,
     floor: float,
     steps: Allowance,
-) -> Evidence:
+) -> Finding:
     """Move the part of r that is in the range of A into x, until ‖Aᴴr‖ / (size·‖r‖) is rounding.
 
     r is updated and never recomputed from b, so that its rounding is relative to r itself. The
@@ -85,9 +85,9 @@ def _project(
         gradient = backend.norm(A.adjoint(spare, step))
         best = min(best, gradient and gradient / max(size, 1e-300))
         if best <= goal:
-            return Evidence(True, best)
+            return Finding(True, best)
         if not steps.left:
-            return Evidence(None, best)
+            return Finding(None, best)
         step.fill(0)
         steps.spent += 1
         try:
@@ -101,4 +101,4 @@ def _project(
             break
         backend.axpy(norm, step, x)
         backend.axpy(-norm, A.apply(step, spare), r)
-    return Evidence(False if norm <= floor else None)
+    return Finding(False if norm <= floor else None)

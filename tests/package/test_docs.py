@@ -34,7 +34,7 @@ def test_the_first_example_finds_lapacks_solution():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_no_snippet_escapes_by_its_fence(page):
-    fences = re.findall(r"^\s*(?:```|~~~)\W*py", PAGES[page], re.MULTILINE | re.IGNORECASE)
+    fences = re.findall(r"^ *(?:```|~~~)[^\w\n]*py", PAGES[page], re.MULTILINE | re.IGNORECASE)
     assert len(fences) == len(SNIPPET.findall(PAGES[page]))
 
 

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 import absiter
 from absiter import precond
+from absiter._operators.deadline import until
 from absiter.precond._low_rank.nystrom import nystrom_inverse
 from absiter.precond._products import checked_operator
 
@@ -111,7 +112,9 @@ def test_the_policy_is_declined_cheaply(A, most):
 
 def test_no_products_without_a_budget():
     operator = checked_operator(kernel())[0]
-    assert nystrom_inverse(operator, 5) is nystrom_inverse(operator, 1000, 0.0) is None
+    assert nystrom_inverse(operator, 5) is None
+    with until(0.0), pytest.raises(TimeoutError):
+        nystrom_inverse(operator, 1000)
     assert operator.products == 0
 
 

@@ -9,6 +9,7 @@ import scipy.sparse.linalg as spla
 
 import absiter
 from absiter import precond
+from absiter._operators.deadline import until
 from absiter.precond._low_rank.sketch import sketch_inverse
 from absiter.precond._products import checked_operator
 
@@ -92,8 +93,8 @@ def test_the_policy_gets_counted_products_and_the_gain():
     M = sketch_inverse(operator)
     assert operator.products == 40
     assert_nearly_orthonormal(operator.gain * A, M)
-    with pytest.raises(TimeoutError):
-        sketch_inverse(operator, 0.0)
+    with until(0.0), pytest.raises(TimeoutError):
+        sketch_inverse(operator)
 
 
 @pytest.mark.parametrize(
