@@ -19,6 +19,7 @@ class Preconditioner(BatchedOperator):
     """Two functions of one dtype, made to take vectors of any.
 
     `perturbed` says that factors are not those of A itself: a pivot was lifted, or A was shifted.
+    `refresh` does the work of `refreshed`.
     """
 
     def __init__(
@@ -32,10 +33,11 @@ class Preconditioner(BatchedOperator):
         takes_blocks: bool = False,
         matrix: Sparse | None = None,
         perturbed: bool = False,
+        refresh: "Callable[[Sparse], Preconditioner | None] | None" = None,
     ) -> None:
         super().__init__(dtype, shape)
         self.name, self.takes_blocks, self.matrix = name, takes_blocks, matrix
-        self.perturbed = perturbed
+        self.perturbed, self._refresh = perturbed, refresh
         self._functions = forward, adjoint
         self._recipe: Callable[[Any], Any] | None = None
 
@@ -55,10 +57,22 @@ class Preconditioner(BatchedOperator):
         y = self._functions[adjoint](np.require(x, self.dtype, ["C", "W"]))
         return y.astype(np.result_type(x, y), copy=False)
 
+    def refreshed(self, A: Sparse) -> "Preconditioner | None":
+        """Return the like of this for new values, or None if that takes a whole new set-up.
+
+        A is canonical CSR, with the old pattern and dtype. This preconditioner stays as it is. The
+        new one can be refreshed in its turn, but not pickled.
+        """
+        return None if self._refresh is None else self._refresh(A)
+
     def made_by(self, function: str, A: Any, **options: Any) -> "Preconditioner":
         """Record the call of `absiter.precond` that makes this again, which is what is pickled."""
         own = A.copy() if scipy.sparse.issparse(A) else A  # the caller may change A later
-        self._recipe = operator.methodcaller(function, own, **options)
+        return self.made_from_own(function, own, **options)
+
+    def made_from_own(self, function: str, A: Any, **options: Any) -> "Preconditioner":
+        """Do as `made_by`, with an A that nobody will change."""
+        self._recipe = operator.methodcaller(function, A, **options)
         return self
 
     def without_recipe(self) -> "Preconditioner":

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
+from .._structure.graph import components
 from .._types import Array, Sparse
 from ._distributed import DistributedMatrix
 from ._multigrid.split_matrix import joined, to_owners
@@ -127,10 +128,10 @@ def _lengthwise(graph: Sparse) -> Array:
     """Order each component of a graph from one of two distant vertices to the other."""
     if not graph.shape[0]:
         return np.zeros(0, int)
-    _, components = connected_components(graph, directed=False)
-    last = np.bincount(components).cumsum() - 1
-    distances = [np.zeros(len(components))]
+    labels = components(graph)
+    last = np.bincount(labels).cumsum() - 1
+    distances = [np.zeros(len(labels))]
     for _ in range(3):
-        farthest = np.lexsort((distances[-1], components))[last]
+        farthest = np.lexsort((distances[-1], labels))[last]
         distances.append(dijkstra(graph, indices=farthest, unweighted=True, min_only=True))
-    return np.lexsort((distances[-2], distances[-2] - distances[-1], components))
+    return np.lexsort((distances[-2], distances[-2] - distances[-1], labels))

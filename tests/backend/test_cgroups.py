@@ -3,7 +3,7 @@
 import pytest
 
 from absiter._backend.process import cgroups
-from absiter._backend.process.threads import Allowance
+from absiter._backend.process.threads import CpuLimits
 from absiter._operators.memory import available_memory
 
 MiB = 2**20
@@ -87,5 +87,5 @@ def test_four_ranks_on_64_cores(version, each, together, threads, container, mon
     node = []
     for rank in range(4):
         container(version, quota(each), quota(together), name=f"rank{rank}")
-        node.append(Allowance.own())
+        node.append(CpuLimits.own())
     assert [rank.share(node) for rank in node] == [threads] * 4

@@ -16,12 +16,12 @@ from absiter import gallery
 from absiter.mpi import _partition
 from absiter.mpi._multigrid import amg as _amg
 from absiter.mpi._multigrid import coarsening as _amg_coarsening
-from absiter.mpi._multigrid import cycle as _amg_cycle
 from absiter.mpi._multigrid import galerkin as _galerkin
 from absiter.mpi._multigrid import hierarchy as _amg_hierarchy
+from absiter.mpi._multigrid import stages as _amg_stages
 from absiter.mpi._multigrid.split_matrix import SplitMatrix
 from absiter.mpi._partition import better_partition
-from absiter.precond._multigrid import small_coarsening as _small_coarsening
+from absiter.precond._multigrid import scipy_coarsening
 
 comm = MPI.COMM_WORLD
 PLANE = sp.csr_array(gallery.poisson((40, 40)))
@@ -157,7 +157,7 @@ def fewer_ranks():
     top = SplitMatrix(A._world, A._offsets, A.block, A.boundary, A.coupling, A.halo)
     with mock.patch.multiple(_amg_hierarchy, _MERGED=2, _FEWEST=1000):
         with A._world.collective():
-            levels = list(_amg_coarsening.classical_levels(top, _small_coarsening, 1e-16, 100))
+            levels = list(_amg_coarsening.classical_levels(top, scipy_coarsening, 1e-16, 100))
         assert [np.count_nonzero(np.diff(level.offsets)) for level, _ in levels[:2]] == [3, 2]
         galerkin_products()
         assert steps(PLANE) <= 1.5 * serial_steps(PLANE)
@@ -197,7 +197,7 @@ def galerkin_products():
     A = divided(whole)
     top = SplitMatrix(A._world, A._offsets, A.block, A.boundary, A.coupling, A.halo)
     with A._world.collective():
-        levels = list(_amg_coarsening.classical_levels(top, _small_coarsening, 1e-16, 100))
+        levels = list(_amg_coarsening.classical_levels(top, scipy_coarsening, 1e-16, 100))
     assert len(levels) > 2
     for level, P in levels:
         assert abs(joined(level) - whole).max() < 1e-12
@@ -221,8 +221,8 @@ def failures():
         (0, _partition, "dijkstra", MemoryError),
         (1, _partition, "_claim", MemoryError),
         (comm.size - 1, _galerkin, "galerkin", MemoryError),
-        (1, _amg_cycle, "splu", np.linalg.LinAlgError),
-        (0, _amg, "classical_cycles", np.linalg.LinAlgError),
+        (1, _amg_stages, "GaussSeidelSweeps", np.linalg.LinAlgError),
+        (0, _amg, "classical_multigrid", np.linalg.LinAlgError),
     ]:
         effect = error("failed") if comm.rank == rank else getattr(module, name)
         with mock.patch.object(module, name, side_effect=effect), pytest.raises(error):

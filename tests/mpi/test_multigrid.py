@@ -24,5 +24,5 @@ def test_multigrid(ranks, checks):
 
 
 def test_docstring():
-    program = "import doctest, absiter.mpi as m\nprint(doctest.testmod(m._amg))"
+    program = "import doctest, absiter.mpi as m\nprint(doctest.testmod(m._multigrid.amg))"
     assert "failed=0, attempted=4" in mpiexec(1, "-c", program)

@@ -12,7 +12,7 @@ import absiter
 from absiter import gallery, precond
 from absiter._backend.thread_pool import pool
 from absiter.precond._multigrid import coarsening as _coarsening
-from absiter.precond._multigrid import small_coarsening as _small_coarsening
+from absiter.precond._multigrid import scipy_coarsening
 from absiter.precond._multigrid.classical import classical_levels
 
 SIDES = [50, 130]  # by SciPy, and compiled
@@ -134,14 +134,14 @@ def test_steps_do_not_grow(shape):
     assert absiter.cg(A, np.ones(A.shape[0]), M="amg", rtol=1e-8).iterations <= 11
 
 
-@pytest.mark.parametrize("steps", [_coarsening, _small_coarsening])
+@pytest.mark.parametrize("steps", [_coarsening, scipy_coarsening])
 def test_hubs_do_not_fill_in(steps):
     levels = classical_levels(A := hubs(150), steps, 0.25, 1e-16)
     assert sum(level.A.nnz for level in levels) <= 4.5 * A.nnz
     assert levels[-1].A.shape[0] <= 900  # it is solved densely
 
 
-@pytest.mark.parametrize("steps", [_coarsening, _small_coarsening])
+@pytest.mark.parametrize("steps", [_coarsening, scipy_coarsening])
 def test_interpolation_keeps_the_constant(steps):
     signs = steps.diagonal_signs(A := neumann(40, 4))
     coarse = steps.splitting(S := steps.strength(A, signs, 0.25))

@@ -45,18 +45,18 @@ def chosen_limit() -> int | None:
     return next(filter(None, map(_count, _VARIABLES)), None)
 
 
-class Allowance(NamedTuple):
+class CpuLimits(NamedTuple):
     """The cores that a process may run on, and the quotas of its control groups."""
 
     cores: set[int]
     quotas: dict[str, float]
 
     @classmethod
-    def own(cls) -> "Allowance":
+    def own(cls) -> "CpuLimits":
         """Return that of this process."""
         return cls(affinity() or set(range(os.cpu_count() or 1)), cgroups.quotas())
 
-    def share(self, node: Sequence["Allowance"]) -> int:
+    def share(self, node: Sequence["CpuLimits"]) -> int:
         """Return the threads that are fair among the processes of a node, this one included."""
         shares: list[float] = [len(set().union(*(each.cores for each in node))) / len(node)]
         for group, quota in self.quotas.items():
@@ -87,3 +87,6 @@ def _pools() -> list[Any]:
         return sys.modules["threadpoolctl"].ThreadpoolController().lib_controllers
     except Exception:  # it fails on some builds of BLAS, and then cannot have set a limit either
         return []
+
+
+Allowance = CpuLimits  # the name by which `mpi` imports it

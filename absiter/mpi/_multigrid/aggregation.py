@@ -5,7 +5,6 @@ therefore label its components in its own way, and a node may be divided. For th
 levels never move to other ranks, and the last is inverted instead of being coarsened further.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,13 +19,14 @@ from ..._types import Array, Sparse
 from ...precond import lu
 from ...precond._multigrid.aggregation import THETA, adapted, fixed_rows
 from ...precond._multigrid.block_grids import Grid, tentative
-from ...precond._multigrid.cycle import COARSEST, Level, dense_inverse
+from ...precond._multigrid.cycle import Apply
+from ...precond._multigrid.hierarchy import COARSEST, Level, dense_inverse
 from ...precond._multigrid.slow_modes import BlockCycle
 from .._distributed import DistributedMatrix
-from .cycle import GatheredLevel
 from .galerkin import coarse_matrix
 from .hierarchy import Levels, Pair, levels
 from .split_matrix import SplitMatrix
+from .stages import GatheredLevel
 
 MOST_FACTORED = 20_000  # unknowns on a level that cannot shrink, with one aggregate a rank
 _LEAST_SHRINKAGE = 0.8
@@ -154,9 +154,9 @@ class _DistributedCycle(BlockCycle):
     def total(self, sums: Array) -> Array:
         return self._world.sum(np.asarray(sums))
 
-    def _last_solver(self, last: _Level) -> Callable[[Array], Array]:
+    def _last_solver(self, last: _Level) -> Apply | None:
         if last.A.offsets[-1] > MOST_FACTORED:
-            return lambda B: last.damped[:, None] * B
+            return None
         level = GatheredLevel(last.A)
         A = level.matrix
         inverse = coarsest_inverse((A + A.T) / 2).matmat if A.shape[0] else np.copy

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..._backend.jit_policy import use_compiled_backend
+from ..._structure.symmetry import is_hermitian
 from ..._types import Sparse, Vector
 from ...precond._multigrid import amg as serial
-from ...precond._multigrid import small_coarsening as _small_coarsening
-from ...precond._multigrid.classical import classical_cycles
-from ...precond._multigrid.cycle import COARSEST
+from ...precond._multigrid import scipy_coarsening
+from ...precond._multigrid.classical import classical_multigrid
+from ...precond._multigrid.cycle import Apply, VCycle
+from ...precond._multigrid.hierarchy import COARSEST
 from .._backend import DistributedBackend
 from .._distributed import DistributedMatrix, DistributedOperator
 from .._operators import SharedOperator
@@ -18,8 +20,8 @@ from .._redistribution import on_subdomains
 from .._schwarz import schwarz
 from .aggregation import MOST_FACTORED, aggregation_levels, coarsest_inverse, has_nodes
 from .coarsening import THETA, classical_levels, smooth_vector, with_upwinding
-from .cycle import Apply, DistributedLevel, GatheredLevel
 from .split_matrix import SplitMatrix
+from .stages import DistributedLevel, GatheredLevel
 
 # One rank takes over a level of at most so many unknowns, and this share of a rank's fine ones.
 _GATHERED, _GATHERED_SHARE = 5000, 1 / 8
@@ -77,16 +79,16 @@ class _Multigrid(DistributedOperator):
     def __init__(self, A: DistributedMatrix) -> None:
         super().__init__(A._world, len(A.rows), A.dtype)
         world, real, eps = A._world, A.dtype.kind != "c", float(np.finfo(A.dtype).eps)
-        A._backend(A.dtype)  # which keeps the kernels to this rank's share of the cores
+        backend = A._backend(A.dtype)  # which keeps the kernels to this rank's share of the cores
         wide = np.result_type(A.dtype, float)
         block, coupling = (part.astype(wide, copy=False) for part in (A.block, A.coupling))
         top = SplitMatrix(world, A._offsets, block, A.boundary, coupling, A.halo)
-        hermitian = _is_hermitian(top, eps)
-        steps: Any = _small_coarsening
+        hermitian = is_hermitian(_with_unit_diagonal(A, top, backend))
+        steps: Any = scipy_coarsening
         if compiled := use_compiled_backend(block.shape, A.entries):
             from ...precond._multigrid import coarsening as steps
         self._compiled = compiled and real
-        self._scales = None
+        self._scales: list[Any] = [1.0, 1.0]
         nodal = real and has_nodes(A)
         if real and not nodal:
             top, self._scales = _prepared(top, steps, eps, hermitian)
@@ -97,7 +99,7 @@ class _Multigrid(DistributedOperator):
             hierarchy = classical_levels(top, steps, eps, smallest)
         self._levels: list[DistributedLevel] = []
         self._matrices: list[tuple[SplitMatrix, SplitMatrix | None]] = []  # for the adjoint
-        below: list[Apply] = [np.copy, np.copy]  # unused if coarsening ends at a large level
+        below: list[Apply | None] = [None, None]  # if coarsening ends at a large level
         for level, P in hierarchy:
             largest = MOST_FACTORED if nodal and self._levels else smallest
             if P is None and level.offsets[-1] <= largest:
@@ -109,15 +111,19 @@ class _Multigrid(DistributedOperator):
                 if not hermitian:
                     self._matrices.append((level, P))
             del level, P  # before the next level is formed
-        self._forward, self._below_adjoint = _nested(self._levels, below[0], self._scales), below[1]
+        self._forward = self._cycle(self._levels, below[0], *self._scales)
+        self._below_adjoint = below[1]
         self._backward = self._forward if hermitian else None
+
+    def _cycle(self, upper: list[DistributedLevel], below: Apply | None, *scales: Any) -> Apply:
+        transfers = [level.transfer for level in upper if level.transfer is not None]
+        return VCycle(upper, transfers, below, np.result_type(self.dtype, float), *scales)
 
     def _adjoint(self, y: Vector) -> Vector:
         if self._backward is None:
             twins = [DistributedLevel(A.adjoint(), P, self._compiled) for A, P in self._matrices]
             self._world.sum(np.zeros(0))  # every rank has them, or none keeps them
-            scales = self._scales and self._scales[::-1]
-            self._backward = _nested(twins, self._below_adjoint, scales)
+            self._backward = self._cycle(twins, self._below_adjoint, *self._scales[::-1])
         return self._backward(y)
 
     def _bind(self, name: str, backend: DistributedBackend) -> SharedOperator:
@@ -133,23 +139,14 @@ class _Multigrid(DistributedOperator):
 
 
 def _prepared(A: SplitMatrix, steps: Any, eps: float, hermitian: bool) -> tuple[SplitMatrix, Any]:
-    """Return a real A as coarsening wants it, and the scales of its rows and columns, if any."""
+    """Return a real A as coarsening wants it, and the scales of its rows and columns."""
     A = A if hermitian else with_upwinding(A)
     right = smooth_vector(A, steps, eps, hermitian)
     left = right if hermitian else smooth_vector(A.adjoint(), steps, eps, hermitian)
     if left is None and right is None:
-        return A, None
+        return A, [1.0, 1.0]
     scales = [np.ones(len(A.columns)) if each is None else each for each in (left, right)]
     return A.scaled(*scales), scales
-
-
-def _nested(upper: list[DistributedLevel], cycle: Apply, scales: Any) -> Apply:
-    """Return the cycle through the `upper` levels down to `cycle`, of A before it was scaled."""
-    for level in reversed(upper):
-        cycle = functools.partial(level.cycle, below=cycle)
-    if scales is not None:
-        return lambda b: scales[1] * cycle(scales[0] * b)
-    return cycle if upper else lambda b: cycle(b.astype(np.result_type(b, float)))
 
 
 def _inverses(
@@ -161,16 +158,20 @@ def _inverses(
     if hermitian:  # the products that formed it round differently on the two sides
         A = ((A + A.conj().T) / 2).tocsr()
     if dtype.kind != "c" and not nodal:
-        return classical_cycles(A, THETA, hermitian, float(np.finfo(dtype).eps), compiled)
-    M = coarsest_inverse(A) if nodal else serial.amg(A)
+        M = classical_multigrid(A, THETA, hermitian, float(np.finfo(dtype).eps), compiled)
+    else:
+        M = coarsest_inverse(A) if nodal else serial.amg(A)
     return M.matvec, M.rmatvec
 
 
-def _is_hermitian(A: SplitMatrix, eps: float) -> bool:
-    """Compare uᴴAv with (Au)ᴴv, for random vectors that are scaled by the diagonal."""
-    random, roots = np.random.default_rng(A.world.rank), abs(A.diagonal()) ** -0.5
-    u, v = (roots * (random.random(len(roots)) - 0.5) for _ in range(2))
-    terms = u * (A @ v), v * (A @ u)
-    parts = (terms[0] - terms[1].conj()).sum(), (abs(terms[0]) ** 2).sum()
-    difference, squares = abs(A.world.sum(np.array(parts)))
-    return bool(difference <= 100 * eps * squares**0.5)
+def _with_unit_diagonal(
+    A: DistributedMatrix, split: SplitMatrix, backend: DistributedBackend
+) -> SharedOperator:
+    """Return |D|^-½ A |D|^-½, in whose norm the small rows count as much as the large."""
+    roots = abs(split.diagonal()) ** -0.5
+
+    def apply(x: Vector, out: Vector) -> None:
+        out[:] = roots * (split @ (roots * x))
+
+    (operator := SharedOperator("A", A, backend, apply, None)).calibrate(1.0, 1.0)
+    return operator

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from ..._structure.scaling import scaled
 from ..._types import Array, Sparse
-from ...precond._multigrid.cycle import COARSEST
+from ...precond._multigrid.hierarchy import COARSEST
 from ...precond._multigrid.m_matrix import SPREAD, relaxed, upwinded, within_signs
 from .._halo import Halo
 from .galerkin import coarse_matrix
@@ -77,7 +77,7 @@ def smooth_vector(A: SplitMatrix, steps: Any, eps: float, hermitian: bool) -> Ar
 def classical_levels(
     A: SplitMatrix, steps: Any, eps: float, smallest: int, adapt: bool = False
 ) -> Levels:
-    """Return the `levels` of classical coarsening by `steps`: `_coarsening` or `_small_coarsening`.
+    """Return the `levels` of classical coarsening by `steps`: `coarsening` or `scipy_coarsening`.
 
     With `adapt`, interpolation fits a relaxed vector instead of the constant.
     """

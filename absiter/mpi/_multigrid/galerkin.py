@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._types import Array, Sparse
-from ...precond._multigrid.classical import galerkin
+from ...precond._multigrid.hierarchy import galerkin
 from .split_matrix import Entries, SplitMatrix, first_rows, to_owners
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._structure.nodes import Nodes, find_nodes
 from ..._types import Array, Sparse
 from .block_grids import Grid, coarsen
-from .cycle import COARSEST, Level
+from .hierarchy import COARSEST, Level
 from .slow_modes import BlockCycle, slow_modes
 
 THETA = 0.05  # between nodes; it keeps aggregates from straddling a jump in the material
@@ -48,7 +48,7 @@ def aggregation_levels(
         P, R = _csr(grid.P, A), _csr(grid.R, A)
         if level.A is A and not np.array_equal(place, np.arange(P.shape[0])):
             P, R = P[place], R[:, place].sorted_indices()
-        level.connect(P, R)
+        level.P, level.R, level.radius = P, R, grid.radius
     return levels
 
 

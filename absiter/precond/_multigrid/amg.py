@@ -6,6 +6,7 @@ import functools
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
@@ -14,15 +15,15 @@ from ..._inputs.arrays import as_vectors
 from ..._inputs.docstrings import documented
 from ..._inputs.matrices import as_source
 from ..._operators.matrix import canonical_csr
-from ..._operators.preconditioner import Preconditioner
 from ..._structure.nodes import has_nodes
 from ..._structure.symmetry import is_hermitian
 from ..._types import MatrixLike, Sparse
 from .._entries import entries, nonzero_diagonal
 from .._texts import TEXTS
 from .aggregation import aggregation_levels
-from .classical import classical_cycles
-from .cycle import Cycle, Level, transposed
+from .classical import classical_multigrid
+from .hierarchy import Level, Scheme
+from .smoothers import Chebyshev, GaussSeidelSweeps, plain_cycle
 
 
 @documented(TEXTS)
@@ -83,8 +84,8 @@ def amg(
     extended+i interpolation with at most four weights a row. It smooths by one Gauss-Seidel sweep
     on the way down and one on the way up. All levels together hold at most 4.5 times the entries of
     A: a level that hubs would fill in gets one weight a row, or is passed over. The cycle keeps its
-    matrices in single precision and its vectors in double. Below 10,000 unknowns and 500,000
-    entries, SciPy and PyAMG do the set-up, and the cycle is that of aggregation.
+    matrices in single precision and its vectors in double. On a small matrix, and until
+    absiter's kernels are worth compiling, SciPy and PyAMG do the set-up and the sweeps.
 
     To ``rtol=1e-8``, `cg` took 9 iterations for Poisson's equation on a square, with 40,000
     unknowns and with a million, and 23 on a graph of 200,000 nodes with hubs and weights over six
@@ -128,7 +129,7 @@ def amg(
     theta = None if theta is None else non_negative("theta", theta)
     hierarchy = A if (ready := hasattr(A, "levels")) else None
     options: dict[str, Any] = {"coarsening": coarsening, "theta": theta}
-    A = entries(A.levels[0].A if hierarchy else A, "amg")
+    A = entries(A.levels[0].A if hierarchy else A, "amg").copy()  # the caller may change it
     nonzero_diagonal(A, "amg")
     hermitian = is_hermitian(A)
     if coarsening == "auto" and B is None and block_size is None and theta is None:
@@ -136,8 +137,8 @@ def amg(
     if coarsening == "classical" and hierarchy is None:
         if A.dtype.kind == "c":
             raise TypeError("classical coarsening needs a real A; use coarsening='aggregation'")
-        cycles = classical_cycles(A, 0.25 if theta is None else theta, hermitian)
-        return Preconditioner("amg", A.shape, A.dtype, *cycles).made_by("amg", A, **options)
+        M = classical_multigrid(A, 0.25 if theta is None else theta, hermitian)
+        return M.made_from_own("amg", A, **options)
     if hierarchy is None:
         if B is not None:
             B = as_vectors("B", B, A.shape[0], A.shape).reshape(A.shape[0], -1).astype(A.dtype)
@@ -148,11 +149,11 @@ def amg(
     else:
         levels = [Level(_part(each, "A", A)) for each in hierarchy.levels]
         for level, each in zip(levels[:-1], hierarchy.levels, strict=False):
-            level.connect(_part(each, "P", A), _part(each, "R", A))
-    cycle = Cycle(levels, hermitian)
-    adjoint = functools.cache(lambda: cycle if hermitian else Cycle(transposed(levels), False))
-    M = Preconditioner("amg", A.shape, A.dtype, cycle, lambda y: adjoint()(y))
-    return M.made_by("amg", _bare_hierarchy(levels) if ready else A, **options)
+            level.P, level.R = _part(each, "P", A), _part(each, "R", A)
+    smoother = Chebyshev if hermitian else functools.partial(GaussSeidelSweeps, symmetric=True)
+    cycle = functools.partial(plain_cycle, smoother, float(np.finfo(A.dtype).eps))
+    M = Scheme(A.dtype, hermitian, cycle).preconditioner(levels)
+    return M.made_from_own("amg", _bare_hierarchy(levels) if ready else A, **options)
 
 
 def _bare_hierarchy(levels: list[Level]) -> SimpleNamespace:

@@ -1,7 +1,6 @@
 """The grids of smoothed aggregation, on matrices that are stored in blocks by nodes."""
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -9,7 +8,7 @@ from ..._backend.block_products import apply, multiply
 from ..._backend.caching import cached_property
 from ..._operators.deadline import check_deadline
 from ..._types import Array, Sparse
-from .cycle import COARSEST
+from .hierarchy import COARSEST, Level, jacobi_radius
 
 _LEAST_SHRINKAGE = 0.8
 _FILTER_FROM = 0.2  # coarse unknowns for each fine one, from which weak blocks would fill P
@@ -17,36 +16,22 @@ _MOST_WORK = 40  # block products in AP, for each block of the finest matrix
 _MOST_COMPLEXITY = 3.0  # entries on all grids, for each on the finest
 
 
-class Grid:
+class Grid(Level):
     """A BSR matrix, with what its coarsening needs whatever the candidates are."""
 
-    P: Sparse
-    R: Sparse
-
     def __init__(self, A: Sparse, theta: float) -> None:
-        self.A, self.theta, diagonal = A, theta, A.diagonal()
-        self.weights = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal != 0)
+        super().__init__(A)
+        self.theta = theta
+
+    @cached_property
+    def radius(self) -> float:  # type: ignore[override]
+        """Return the `jacobi_radius`."""
+        return jacobi_radius(lambda x: apply(self.A, x[:, None]).ravel(), self.weights)
 
     @cached_property
     def damped(self) -> Array:
         """Return the weights of a Jacobi step that smooths."""
         return 4 / 3 / self.radius * self.weights
-
-    @cached_property
-    def radius(self) -> float:
-        """Estimate the spectral radius of D⁻¹A, by ten Lanczos steps."""
-        roots = np.sqrt(abs(self.weights))
-        v = (np.random.default_rng(0).random(len(roots)) - 0.5).astype(self.A.dtype)
-        older, beta = np.zeros_like(v), np.sqrt(np.sum(abs(v) ** 2))
-        alphas: list[float] = []
-        betas = []
-        while len(alphas) < 10 and beta > 1e-6:
-            v /= beta
-            w = apply(self.A, (roots * v)[:, None], roots).ravel()
-            alphas.append(np.sum(v.conj() * w).real)
-            older, v = v, w - alphas[-1] * v - beta * older
-            betas.append(beta := np.sqrt(np.sum(abs(v) ** 2)))
-        return float(abs(scipy.linalg.eigvalsh_tridiagonal(alphas, betas[:-1])).max()) or 1.0
 
     @cached_property
     def strong(self) -> Array:

@@ -1,67 +1,67 @@
 """Classical multigrid: a hierarchy of bounded size, for a matrix prepared to suit it."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..._backend.jit_policy import use_compiled_backend
-from ..._backend.sparse_products import multiply, multiply_within, transpose
+from ..._backend.sparse_products import multiply, transpose
 from ..._operators.deadline import check_deadline
+from ..._operators.preconditioner import Preconditioner
 from ..._structure.scaling import scaled
-from ..._types import Sparse, Vector
-from . import small_coarsening as _small_coarsening
-from .cycle import COARSEST, Cycle, Level, transposed
+from ..._types import Array, Sparse
+from . import scipy_coarsening
+from .hierarchy import COARSEST, Level, Scheme, galerkin
 from .m_matrix import orientation, relaxed, smooth_vector, upwinded, within_signs
-
-Apply = Callable[[Vector], Vector]
+from .smoothers import GaussSeidelSweeps, plain_cycle
 
 _COMPLEXITY = 4.5  # the entries of all levels over those of A, at most
 
 
-def classical_cycles(
+def classical_multigrid(
     A: Sparse, theta: float, hermitian: bool, eps: float = 0.0, compiled: bool = False
-) -> tuple[Apply, Apply]:
-    """Return a V-cycle for a real A, and its adjoint.
+) -> Preconditioner:
+    """Return a V-cycle for a real A, whose arrays it may keep.
 
     `eps` overrides the precision of A, and `compiled` has the kernels serve a small A too.
     """
-    dtype, eps, order = A.dtype, eps or float(np.finfo(A.dtype).eps), None
-    A = A.astype(float, copy=False)
-    steps: Any = _small_coarsening
-    make: Any = functools.partial(Cycle, hermitian=hermitian, eps=eps)
-    if A.shape[0] > COARSEST and (compiled or use_compiled_backend(A.shape, A.nnz)):
+    dtype, eps = A.dtype, eps or float(np.finfo(A.dtype).eps)
+    steps: Any = scipy_coarsening
+    cycle = functools.partial(plain_cycle, GaussSeidelSweeps, eps)
+    if A.shape[0] <= COARSEST:
+        scheme = Scheme(dtype, hermitian, cycle, functools.partial(_renumbered, order=None))
+        return scheme.preconditioner([Level(scheme.prepare(A))])
+    if compiled or use_compiled_backend(A.shape, A.nnz):
         from . import coarsening as steps
-        from .sweep_cycle import SweepCycle
+        from .sweeps import compiled_cycle
 
-        make = functools.partial(SweepCycle, eps=eps)
-        if _is_scattered(A):
-            A, order = steps.renumbered(A)
+        cycle = functools.partial(compiled_cycle, eps)
     coarsen = functools.partial(classical_levels, steps=steps, theta=theta, eps=eps)
-    left = right = None
-    if A.shape[0] > COARSEST:
-        if (flips := orientation(A)) is not None:
-            A = scaled(A, flips, flips)
-        A = A if hermitian else upwinded(A)
-        right = smooth_vector(A, coarsen, hermitian)
-        left = right if hermitian else smooth_vector(A.T, coarsen, hermitian)
-        A = scaled(A, left, right)
-        if flips is not None:
-            left, right = (flips if each is None else flips * each for each in (left, right))
-    levels = coarsen(A)
-    forward = functools.partial(_apply, make(levels), order, left, right, dtype)
-    if hermitian:
-        return forward, forward
-    adjoint = functools.cache(lambda: make(transposed(levels)))
-    return forward, lambda y: _apply(adjoint(), order, right, left, dtype, y)
+    order = steps.breadth_first(A) if _is_scattered(A) else None
+    flips = orientation(A := _renumbered(A, order))
+
+    def m_matrix(A: Sparse) -> Sparse:
+        A = A if flips is None else scaled(A, flips, flips)
+        return A if hermitian else upwinded(A)
+
+    right = smooth_vector(A := m_matrix(A), coarsen, hermitian)
+    left = right if hermitian else smooth_vector(A.T, coarsen, hermitian)
+
+    def prepare(A: Sparse) -> Sparse:
+        return scaled(m_matrix(_renumbered(A, order)), left, right)
+
+    signs = 1.0 if flips is None else flips
+    scales = (signs if each is None else signs * each for each in (left, right))
+    scheme = Scheme(dtype, hermitian, cycle, prepare, order, *scales)
+    return scheme.preconditioner(coarsen(A := scaled(A, left, right)))
 
 
 def classical_levels(
     A: Sparse, steps: Any, theta: float, eps: float, adapt: bool = False
 ) -> list[Level]:
-    """Coarsen by `steps`, which is `_coarsening` or `_small_coarsening`.
+    """Coarsen by `steps`, which is the module `coarsening` or `scipy_coarsening`.
 
     A level may take half of the entries that `_COMPLEXITY` still allows. One that would fill in
     beyond that gets one weight a row, which adds no entry, and if it is still too large it is
@@ -84,13 +84,10 @@ def classical_levels(
             R = transpose(P)
             if (product := galerkin(R, A, P, limit)) is not None:
                 break
-        A, noise = (
-            product,
-            scipy.sparse.csr_array((R.data**2, R.indices, R.indptr), R.shape) @ noise,
-        )
-        if not (
-            kept := abs(diagonal := A.diagonal()) > noise
-        ).all():  # a whole singular component is one point
+        assert product is not None
+        A, diagonal = product, product.diagonal()
+        noise = scipy.sparse.csr_array((R.data**2, R.indices, R.indptr), R.shape) @ noise
+        if not (kept := abs(diagonal) > noise).all():  # a whole singular component is one point
             if not kept.any():
                 break
             A, P, R = A[kept][:, kept], P[:, kept], R[kept]
@@ -99,24 +96,19 @@ def classical_levels(
             R = transpose(P := multiply(pending, P))
         pending = P if A.nnz > 0.6 * room and A.shape[0] > COARSEST else None
         if pending is None:
-            levels[-1].connect(P, R)
+            levels[-1].P, levels[-1].R = P, R
             levels.append(Level(A))
             room -= A.nnz
     return levels
 
 
-def galerkin(R: Sparse, A: Sparse, P: Sparse, limit: float = np.inf) -> Sparse | None:
-    """Return RAP, or None if it has more entries than `limit`."""
-    return multiply_within(multiply(R, A), P, limit)
-
-
-def _apply(cycle: Apply, order: Any, left: Any, right: Any, dtype: Any, b: Vector) -> Vector:
-    """Run the cycle of a renumbered and scaled matrix."""
-    b = (b if order is None else b[order[0]]).astype(float, copy=False)
-    x = cycle(b if left is None else left * b)
-    if right is not None:
-        x *= right
-    return (x if order is None else x[order[1]]).astype(dtype, copy=False)
+def _renumbered(A: Sparse, order: tuple[Array, Array] | None) -> Sparse:
+    """Return A in double precision and in an order, which comes with its inverse."""
+    A = A.astype(float, copy=False)
+    if order is None:
+        return A
+    A, place = A[order[0]], order[1].astype(A.indices.dtype)
+    return scipy.sparse.csr_array((A.data, place[A.indices], A.indptr), A.shape)
 
 
 def _is_scattered(A: Sparse) -> bool:

@@ -4,14 +4,13 @@ Rows need not be sorted. Importing this imports Numba.
 """
 
 import numpy as np
-import scipy.sparse
 
 from ..._backend.csr import csr_arrays
 from ..._backend.kernels.multigrid import coarsening as kernels
 from ..._backend.sparse_products import allocate, transpose
 from ..._backend.thread_pool import pool
 from ..._types import Array, Sparse
-from .small_coarsening import DOMINANCE
+from .scipy_coarsening import DOMINANCE
 
 
 def diagonal_signs(A: Sparse) -> Array:
@@ -54,10 +53,8 @@ def interpolation(A: Sparse, signs: Array, S: Sparse, coarse: Array, most: int =
     return P
 
 
-def renumbered(A: Sparse) -> tuple[Sparse, tuple[Array, Array]]:
-    """Return A in breadth-first order, and that order with its inverse."""
+def breadth_first(A: Sparse) -> tuple[Array, Array]:
+    """Return an order in which neighbours are near to each other, and its inverse."""
     order, place = np.full((2, A.shape[0]), -1, A.indices.dtype)
     kernels.breadth_first(csr_arrays(A), order, place)
-    B = A[order]
-    B = scipy.sparse.csr_array((B.data, place[B.indices], B.indptr), A.shape)
-    return B, (order.astype(np.intp), place.astype(np.intp))
+    return order.astype(np.intp), place.astype(np.intp)

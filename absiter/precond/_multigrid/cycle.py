@@ -1,115 +1,72 @@
-"""The multigrid V-cycle."""
+"""The multigrid V-cycle, over stages that supply the smoothing and the transfers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-import scipy.linalg
 
-from ..._backend import select_backend
-from ..._backend.caching import cached_property
-from ..._backend.csr import csr_arrays
-from ..._backend.kernels.relaxation import single
-from ..._types import Array, Sparse, Vector
+from ..._types import Array
 
-COARSEST = 300  # unknowns that are solved densely
-_DEGREE = 2
-_DAMPED_SHARE = 1 / 8  # the smoother works on eigenvalues of D⁻¹A from this share of the largest
+Apply = Callable[[Array], Array]
 
 
-class Level:
-    """One grid: its matrix, and the transfers to the next."""
+class Smoother(Protocol):
+    """Smoothing on one level. It may overwrite all that it is given."""
 
-    def __init__(self, A: Sparse) -> None:
-        self.A, self.backend = A, select_backend(A.dtype, A.shape, A.nnz)
-        self.product = self.backend.sparse_product(A)
-        diagonal = A.diagonal()
-        self.weights = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal != 0)
+    def start(self, b: Array, x: Array, r: Array) -> None:
+        """Smooth from x = 0, and set r = b − Ax."""
 
-    def connect(self, P: Sparse, R: Sparse) -> None:
-        """Set the prolongation and the restriction."""
-        self.P, self.R = P, R
-        self.prolong, self.restrict = map(self.backend.sparse_product, (P, R))
-
-    @cached_property
-    def radius(self) -> float:
-        """Estimate the spectral radius of D⁻¹A, by ten Lanczos steps on D^-½ A D^-½."""
-        backend, roots = self.backend, np.sqrt(abs(self.weights))
-        v = (np.random.default_rng(0).random(len(roots)) - 0.5).astype(self.A.dtype)
-        older, w, beta = np.zeros_like(v), np.empty_like(v), backend.norm(v)
-        alphas: list[float] = []
-        betas = []
-        while len(alphas) < 10 and beta > 1e-6:
-            backend.scale(1 / beta, v, v)
-            self.product.apply(roots * v, w)
-            w *= roots
-            alphas.append(backend.dot(v, w).real)
-            backend.axpby(1.0, w, -beta, older)
-            beta = backend.axpby_square(-alphas[-1], v, 1.0, older) ** 0.5
-            betas.append(beta)
-            older, v = v, older
-        return float(abs(scipy.linalg.eigvalsh_tridiagonal(alphas, betas[:-1])).max()) or 1.0
-
-    def chebyshev(self, b: Vector, x: Vector, from_zero: bool) -> None:
-        """Smooth by a polynomial in D⁻¹A."""
-        top = 1.1 * self.radius
-        centre, half = top * (1 + _DAMPED_SHARE) / 2, top * (1 - _DAMPED_SHARE) / 2
-        Ax, d = np.zeros_like(x), np.zeros_like(x)
-        keep, gain, rho = 0.0, 1 / centre, half / centre
-        for step in range(_DEGREE):
-            if step or not from_zero:
-                self.product.apply(x, Ax)
-            self.backend.relax(keep, gain, self.weights, b, Ax, d, x)
-            following = 1 / (2 * centre / half - rho)
-            keep, gain, rho = following * rho, 2 * following / half, following
-
-    def gauss_seidel(self, b: Vector, x: Vector, from_zero: bool) -> None:
-        """Smooth by a forward and a backward sweep."""
-        single.gauss_seidel(
-            2 * self.A.nnz, self._order, csr_arrays(self.A), self.weights, 1.0, None, b, x
-        )
-
-    @cached_property
-    def _order(self) -> Vector:
-        forward = np.arange(self.A.shape[0], dtype=np.uint32)
-        return np.concatenate([forward, forward[::-1]])
+    def finish(self, b: Array, x: Array, spare: Array) -> Array:
+        """Smooth from x by the adjoint of `start`, and return x or `spare` with the result."""
 
 
-def transposed(levels: list[Level]) -> list[Level]:
-    """Return the hierarchy of Aᴴ, whose cycle is the adjoint."""
-    twins = [Level(level.A.conj().T.tocsr()) for level in levels]
-    for twin, level in zip(twins[:-1], levels, strict=False):
-        twin.connect(level.R.conj().T.tocsr(), level.P.conj().T.tocsr())
-    return twins
+class Transfer(NamedTuple):
+    """The way to a coarser level, which has `size` unknowns here, and back."""
+
+    size: int
+    restrict: Callable[[Array, Array], Any]  # sets its second argument to R times its first
+    prolong: Callable[[Array, Array], Any]  # adds P times its first argument to its second
 
 
-def dense_inverse(level: Level, eps: float) -> Array | None:
-    """Return a pseudo-inverse of the last level, unless coarsening ended while it was large."""
-    if level.A.shape[0] > 3 * COARSEST:
-        return None
-    roots = np.sqrt(abs(level.weights))
-    roots[roots == 0] = 1
-    inverse = scipy.linalg.pinv(roots[:, None] * level.A.toarray() * roots, rtol=eps**0.7)
-    return roots[:, None] * inverse * roots
+class VCycle:
+    """diag(right) V diag(left), for one V-cycle V from zero, on a vector or on a block of them.
 
+    There is a transfer below each smoother, and `last` solves the level below them all. If there is
+    one transfer fewer, the lowest level is only smoothed. Threads may share a cycle.
+    """
 
-class Cycle:
-    """A V-cycle from zero, with the same smoothing on the way down and up."""
+    def __init__(
+        self,
+        smoothers: Sequence[Smoother],
+        transfers: Sequence[Transfer],
+        last: Apply | None,
+        dtype: np.dtype[Any],
+        left: Array | float = 1.0,
+        right: Array | float = 1.0,
+    ) -> None:
+        self._smoothers, self._transfers, self._last = smoothers, transfers, last
+        self._dtype, self._left, self._right = dtype, left, right
+        self._spare: dict[tuple[int, ...], list[list[Array]]] = {}
 
-    def __init__(self, levels: list[Level], hermitian: bool, eps: float = 0.0) -> None:
-        self._levels = levels
-        self._smooth = Level.chebyshev if hermitian else Level.gauss_seidel
-        self._inverse = dense_inverse(levels[-1], eps or float(np.finfo(levels[0].A.dtype).eps))
-
-    def __call__(self, b: Vector, depth: int = 0) -> Vector:
-        level, last = self._levels[depth], depth == len(self._levels) - 1
-        if last and self._inverse is not None:
-            return np.einsum("ij,j->i", self._inverse, b)  # BLAS would wake its threads
-        x = np.zeros_like(b)
-        self._smooth(level, b, x, True)
-        if not last:
-            r, coarse = np.empty_like(b), np.empty(level.R.shape[0], b.dtype)
-            level.product.apply(x, r)
-            level.backend.axpby(1.0, b, -1.0, r)
-            level.restrict.apply(r, coarse)
-            level.prolong.apply(self(coarse, depth + 1), r)
-            level.backend.axpy(1.0, r, x)
-        self._smooth(level, b, x, False)
+    def __call__(self, b: Array) -> Array:
+        spare = self._spare.setdefault(b.shape, [])
+        try:
+            vectors = spare.pop()
+        except IndexError:
+            sizes = len(b), *(transfer.size for transfer in self._transfers)
+            vectors = [np.empty((3, size, *b.shape[1:]), self._dtype) for size in sizes]
+        np.multiply(b, self._left, out=vectors[0][0])
+        x = self._descend(vectors, 0) * self._right
+        spare.append(vectors)
         return x
+
+    def _descend(self, vectors: list[Array], depth: int) -> Array:
+        b, x, r = vectors[depth]
+        if depth == len(self._smoothers):
+            assert self._last is not None
+            return self._last(b)
+        self._smoothers[depth].start(b, x, r)
+        if depth < len(self._transfers):
+            self._transfers[depth].restrict(r, vectors[depth + 1][0])
+            self._transfers[depth].prolong(self._descend(vectors, depth + 1), x)
+        return self._smoothers[depth].finish(b, x, r)

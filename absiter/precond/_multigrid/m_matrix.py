@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ..._backend.sparse_products import transpose
-from ..._structure.graph import graph_of
+from ..._structure.graph import components, graph_of
 from ..._structure.scaling import scaled
 from ..._types import Array, Sparse
-from .cycle import Level
+from .hierarchy import Level
 
 _RELAXATIONS = 12
 SPREAD = 1e4  # of a smooth vector of the unit-diagonal form, over nine tenths of its entries
@@ -38,8 +38,7 @@ def orientation(A: Sparse) -> Array | None:
     # Point i + n stands for −xᵢ. Each tree has two copies, and one of them is taken as positive.
     i, j, shift = tree.row, tree.col, n * (B[tree.row, tree.col] > 0)
     edges = np.ones(2 * len(i)), (np.r_[i, i + n], np.r_[j + shift, j + n - shift])
-    doubled = graph_of(scipy.sparse.csr_array(edges, (2 * n, 2 * n)))
-    _, copies = connected_components(doubled, directed=False)
+    copies = components(scipy.sparse.csr_array(edges, (2 * n, 2 * n)))
     flips = np.where(copies[:n] < copies[n:], 1.0, -1.0)
     return (
         flips

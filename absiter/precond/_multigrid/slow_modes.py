@@ -6,19 +6,40 @@ On any small patch those are rotations, which is what its aggregates lack.
 
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from ..._backend.block_products import apply
+from ..._structure.lanczos import ritz_values
 from ..._types import Array
-from .cycle import COARSEST
+from .cycle import Apply, Transfer, VCycle
+from .hierarchy import dense_inverse, times
 
 _VECTORS = 8  # a row of them fills a cache line
 _SLOW = 0.1  # the eigenvalues of MA below this are sought
 _TRIAL = 8  # Lanczos steps that show whether there are any
 _CHECKS = range(11, 33, 3)  # the steps at which the Ritz values are examined
+
+
+class _JacobiSweep(NamedTuple):
+    grid: Any
+    apply: Callable[..., Array]
+
+    def start(self, B: Array, X: Array, R: Array) -> None:
+        np.multiply(self.grid.damped[:, None], B, out=X)
+        self.apply(self.grid.A, X, -1.0, B, R)
+
+    def finish(self, B: Array, X: Array, spare: Array) -> Array:
+        B *= self.grid.damped[:, None]
+        B += X
+        return self.apply(self.grid.A, X, -self.grid.damped, B, spare)
+
+    def restrict(self, R: Array, coarse: Array) -> None:
+        self.apply(self.grid.R, R, out=coarse)
+
+    def prolong(self, coarse: Array, X: Array) -> None:
+        self.apply(self.grid.P, coarse, 1.0, X, X)
 
 
 class BlockCycle:
@@ -33,15 +54,18 @@ class BlockCycle:
     def __init__(self, grids: list[Any]) -> None:
         self._grids, self.diagonal = grids, abs(grids[0].A.diagonal())
         self.dtype = grids[0].damped.dtype
-        self._solve_last = self._last_solver(grids[-1])
+        sweeps = [_JacobiSweep(grid, self.apply) for grid in grids[:-1]]
+        transfers = [
+            Transfer(len(coarse.damped), sweep.restrict, sweep.prolong)
+            for sweep, coarse in zip(sweeps, grids[1:], strict=True)
+        ]
+        last = self._last_solver(grids[-1]) or (lambda B: grids[-1].damped[:, None] * B)
+        self.solve = VCycle(sweeps, transfers, last, self.dtype)
+        self._solve_second = VCycle(sweeps[1:], transfers[1:], last, self.dtype)
 
-    def _last_solver(self, last: Any) -> Callable[[Array], Array]:
-        if last.A.shape[0] > 3 * COARSEST:
-            return lambda B: last.damped[:, None] * B
-        roots = np.sqrt(abs(last.weights))
-        inverse = scipy.linalg.pinvh(roots[:, None] * last.A.toarray() * roots, rtol=1e-11)
-        inverse = roots[:, None] * inverse * roots
-        return lambda B: np.einsum("ij,jk->ik", inverse, B)  # BLAS would wake its threads
+    def _last_solver(self, last: Any) -> Apply | None:
+        inverse = dense_inverse(last, float(np.finfo(float).eps))
+        return None if inverse is None else times(inverse)
 
     def total(self, sums: Array) -> Array:
         """Return sums over all unknowns, given those over the ones that are held here."""
@@ -51,24 +75,6 @@ class BlockCycle:
         """Return AX."""
         return self.apply(self._grids[0].A, X, out=out)
 
-    def solve(self, B: Array, depth: int) -> Array:
-        """Return the cycle's answer to AX = B on one of the grids."""
-        grid, apply = self._grids[depth], self.apply
-        if grid is self._grids[-1]:
-            return self._solve_last(B)
-        X = grid.damped[:, None] * B
-        coarse = self.solve(apply(grid.R, apply(grid.A, X, -1.0, B)), depth + 1)
-        apply(grid.P, coarse, 1.0, X, X)
-        return X + grid.damped[:, None] * apply(grid.A, X, -1.0, B)
-
-    def error(self, X: Array, work: Array, out: Array) -> None:
-        """Set out = (I - MA) X."""
-        top, apply = self._grids[0], self.apply
-        apply(top.A, X, -top.damped, X, work)
-        coarse = self.solve(apply(top.R, apply(top.A, work, out=out)), 1)
-        apply(top.P, coarse, -1.0, work, work)
-        apply(top.A, work, -top.damped, work, out)
-
     def loads(self, count: int, depth: int) -> Array:
         """Return random right-hand sides for one of the grids, in the units of its rows."""
         roots = np.sqrt(abs(self._grids[depth].A.diagonal()))[:, None]
@@ -77,7 +83,7 @@ class BlockCycle:
 
     def smooth_vectors(self) -> Array:
         """Return the second grid's responses to random loads."""
-        return self.apply(self._grids[0].P, self.solve(self.loads(_VECTORS, 1), 1))
+        return self.apply(self._grids[0].P, self._solve_second(self.loads(_VECTORS, 1)))
 
 
 def slow_modes(cycle: BlockCycle, limit: float) -> Array | None:
@@ -85,13 +91,15 @@ def slow_modes(cycle: BlockCycle, limit: float) -> Array | None:
 
     None means that the cycle M shows none below `limit`, or that A is not positive semidefinite.
     """
-    if not -1e-3 < _least_eigenvalue(cycle) < limit:
+    A, M = (lambda x, f=f: f(x[:, None]).ravel() for f in (cycle.product, cycle.solve))
+    values = ritz_values(A, M, cycle.loads(1, 0).ravel(), _TRIAL, cycle.total)
+    if not (len(values) and -1e-3 < values[0] < limit):
         return None
     X = cycle.smooth_vectors()
     older, image, work = np.zeros_like(X), np.empty_like(X), np.empty_like(X)
     half, before = (1 - _SLOW) / 2, np.inf
     for step in itertools.count():
-        cycle.error(X, work, image)
+        np.subtract(X, cycle.solve(cycle.product(X, work)), out=image)
         if step in _CHECKS:
             values, vectors = _ritz_pairs(cycle, X, image, work)
             if not len(values) or values[0] < -1e-3:
@@ -112,27 +120,6 @@ def slow_modes(cycle: BlockCycle, limit: float) -> Array | None:
     modes = np.zeros_like(X)  # as many columns as ever, so that no new kernel is compiled
     modes[:, : len(values)] = image @ vectors
     return modes
-
-
-def _least_eigenvalue(cycle: BlockCycle) -> float:
-    """Bound the least eigenvalue of MA from above, by a few Lanczos steps on one vector."""
-    r = cycle.loads(1, 0)
-    older = np.zeros_like(r)
-    alphas: list[float] = []
-    betas: list[float] = []
-    for _ in range(_TRIAL):
-        z = cycle.solve(r, 0)
-        square = cycle.total(np.sum(z.conj() * r)).real
-        if not square > 1e-12 * bool(alphas):
-            break
-        betas.append(beta := np.sqrt(square))
-        r, z = r / beta, z / beta
-        w = cycle.product(z)
-        alphas.append(float(cycle.total(np.sum(z.conj() * w)).real))
-        older, r = r, w - alphas[-1] * r - beta * older
-    if not alphas or not np.isfinite(alphas + betas).all():
-        return np.inf
-    return float(scipy.linalg.eigvalsh_tridiagonal(alphas, betas[1:])[0])
 
 
 def _ritz_pairs(cycle: BlockCycle, X: Array, image: Array, work: Array) -> tuple[Array, Array]:

@@ -4,14 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator
 
 from ..._backend import select_backend
 from ..._backend.sparse_products import multiply
 from ..._factors.analysis import analyse
 from ..._operators.preconditioner import Preconditioner
-from ..._structure.graph import graph_of
+from ..._structure.graph import components
 from ..._structure.scaling import scaled
 from ..._structure.symmetry import is_hermitian
 from ..._types import Array, Sparse
@@ -74,7 +73,7 @@ def _pins(S: Sparse) -> Array:
     pins = np.zeros(S.shape[0], bool)
     anchored = abs(S.sum(axis=1)) > 1000 * np.finfo(S.dtype).eps * abs(S.diagonal())
     if not anchored.all():
-        labels = connected_components(graph_of(S), directed=False)[1]
+        labels = components(S)
         pins[np.unique(labels, return_index=True)[1]] = np.bincount(labels, anchored) == 0
     return pins
 

@@ -1,8 +1,10 @@
-"""The steps of `_coarsening` for a matrix that is too small to wait for compilation."""
+"""The steps of `coarsening` by SciPy and PyAMG, which need no compiling."""
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ..._structure.graph import graph_of
 from ..._structure.scaling import row_maxima, scaled
 from ..._types import Array, Sparse
 
@@ -51,6 +53,12 @@ def interpolation(A: Sparse, signs: Array, S: Sparse, coarse: Array, most: int =
     kept = W.sum(axis=1) * diagonal
     W = scaled(W, np.divide(-sums, kept, out=np.zeros_like(kept), where=kept != 0))
     return W + scipy.sparse.eye_array(len(fine), format="csr")[:, coarse]
+
+
+def breadth_first(A: Sparse) -> tuple[Array, Array]:
+    """Return an order in which neighbours are near to each other, and its inverse."""
+    order = reverse_cuthill_mckee(graph_of(A), symmetric_mode=True)[::-1].astype(np.intp)
+    return order, np.argsort(order)
 
 
 def _with_values(A: Sparse, values: Array) -> Sparse:
