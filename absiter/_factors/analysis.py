@@ -1,34 +1,30 @@
-"""Complete sparse factors as a preconditioner: the analysis first, and the numbers if they pay."""
+"""Complete sparse factors: the analysis first, and the numbers if they pay."""
 
-import math
+import contextlib
 
 import numpy as np
+import scipy.sparse
 
-from .._operators.matrix import canonical_csr
-from .._operators.memory import available_memory
-from .._operators.preconditioner import Preconditioner
-from .._structure.scaling import equilibrate, large_diagonal, scaled
-from .._structure.symmetry import is_symmetric
+from .._operators.matrix import canonical, canonical_csr
+from .._structure.symmetry import is_hermitian
 from .._types import Sparse
-from .candidates import Candidates, available, in_double, require_room
-from .fill import count_fill
-from .superlu_adapter import exact_lu
-from .symbolic import Size
+from .candidates import Candidates, available, in_double
+from .determinant import slogdet_by_exchanges, slogdet_unless_singular
+from .inertia import count_eigenvalues
+from .pattern import Pattern
+from .sparse_factors import SparseFactors
+from .symbolic import Inertia, Slogdet
 
 __all__ = ["Analysis", "analyse", "available"]
 
-_SUPERLU = "SuperLU"
-_MOST_FOR_SUPERLU = 4e8  # entries; its 32-bit indices give out soon after
-_CHEAP = 1e8  # operations that SuperLU does in a moment
 
-
-def analyse(A: Sparse, *, dissect: bool = False) -> "Analysis":
+def analyse(A: Sparse, dissect: bool = False) -> "Analysis":
     """Order a square matrix by minimum fill, or by nested dissection, and size its factors."""
     return Analysis(A, dissect)
 
 
 class Analysis:
-    """The symbolic factors of a pattern.
+    """The symbolic factors of a pattern. Threads may share it, and a forked child may use it.
 
     Attributes
     ----------
@@ -39,74 +35,122 @@ class Analysis:
     symmetric : bool
         Whether Aᵀ = A. A complex Hermitian matrix is not, and gets LU factors.
     library : str
-        The library that the figures are for, and that is tried first.
+        The library that the figures are for, and that is tried first: "LAPACK" for a narrow band,
+        "PARDISO", "rslab" or "SuperLU".
+    is_triangle : bool
+        Whether the figures are those of LDLᵀ factors, which are half of LU's.
     """
 
-    def __init__(self, A: Sparse, dissect: bool) -> None:
+    def __init__(self, A: Sparse, dissect: bool, bands: bool = True) -> None:
         if A.shape[0] != A.shape[1]:
             raise ValueError(f"only a square matrix has factors, but the shape is {A.shape}")
-        A = in_double(canonical_csr(A))
-        self._pattern, self._dtype = (A.indptr.copy(), A.indices.copy()), A.dtype
-        self.symmetric = is_symmetric(A)
-        self._candidates = Candidates(A, self.symmetric, dissect)
-        self.library = self._candidates.library or _SUPERLU
-        self.entries, self.operations, self.bytes = self._candidates.size or _superlu_size(A)
-
-    @property
-    def is_triangle(self) -> bool:
-        """Whether the figures are those of LDLᵀ factors, which are half of LU's."""
-        return self.symmetric and self.library != _SUPERLU
+        A = canonical(A) if isinstance(A, scipy.sparse.csr_array) else canonical_csr(A)
+        self._pattern, self._dissect = Pattern(A), dissect
+        A = in_double(A)
+        self._dtype, self.symmetric = A.dtype, self._pattern.has_symmetric_values(A)
+        self._candidates = Candidates(self._pattern, A, self.symmetric, dissect, bands)
+        self._for_asymmetry: Candidates | None = None
+        self.library, self.is_triangle = self._candidates.library, self._candidates.kind == "ldl"
+        self.entries, self.operations, self.bytes = self._candidates.size
 
     def matches(self, A: Sparse) -> bool:
         """Tell whether A has the pattern and the field that were analysed, and the symmetry."""
-        A = in_double(canonical_csr(A))
-        return self._has_pattern(A) and is_symmetric(A) == self.symmetric
+        found = self._with_pattern(A, trusting=False)
+        return found is not None and self._pattern.has_symmetric_values(found) == self.symmetric
 
-    def _has_pattern(self, A: Sparse) -> bool:
-        same_kind = A.dtype == self._dtype and A.shape[0] == A.shape[1]
-        return same_kind and all(map(np.array_equal, self._pattern, (A.indptr, A.indices)))
+    def factor(self, A: Sparse, single: bool = False) -> SparseFactors:
+        """Return factors of A, good enough for a few steps of GMRES. Earlier ones stay valid.
 
-    def factor(self, A: Sparse, *, single: bool = False) -> Preconditioner:
-        """Return factors of a matrix that `matches`, good enough for a few steps of GMRES.
-
-        With `single` they are in single precision, unless that proves too little. A singular A
-        raises LinAlgError, or gets factors that solve consistent systems. Factors that would not
-        fit raise MemoryError. Their `perturbed` tells whether a pivot had to be lifted, even if
-        SuperLU then took over.
+        A has the pattern and the field that were analysed, and any values. Index arrays that are
+        the very objects analysed are taken to be unchanged. With `single` the factors are in single
+        precision, unless that proves too little. A singular A raises LinAlgError, or gets factors
+        that solve consistent systems. Factors that would not fit raise MemoryError.
         """
-        A = canonical_csr(A)
-        if not self._has_pattern(wide := in_double(A)):
+        wide = self._checked(A)
+        dtype = A.dtype if A.dtype.kind in "fc" else wide.dtype
+        return SparseFactors(self._candidates_for(wide).factor(wide, single), A.shape[0], dtype)
+
+    def library_factors(self, A: Sparse) -> SparseFactors | None:
+        """Do as `factor`, but return None rather than resort to SuperLU."""
+        wide = self._checked(A)
+        found = self._candidates_for(wide).by_library(wide)
+        return None if found is None else SparseFactors(found, A.shape[0], wide.dtype)
+
+    def slogdet(self, A: Sparse, factors: SparseFactors | None = None) -> Slogdet:
+        """Return the sign and the logarithm of the determinant, from A's `factors` if they serve.
+
+        They are 0 and −∞ if a change of about 20 roundings in each entry makes A singular.
+        """
+        A = _finite(self._checked(A))
+        if A.shape[0] == 0:
+            return A.dtype.type(1), np.float64(0)
+        if (factors := self._in_double(A, factors)) is not None:
+            if (answer := factors.slogdet()) is not None:
+                return answer
+            _, numeric, accuracy, _ = factors.checked
+            if numeric.slogdet and accuracy.is_stable and not numeric.lifted:
+                return slogdet_unless_singular(A, numeric)
+        try:
+            self._candidates.require_room_for_superlu(A)
+            return slogdet_by_exchanges(A, self.symmetric)
+        except np.linalg.LinAlgError:
+            return A.dtype.type(0), np.float64(-np.inf)
+
+    determinant = slogdet
+
+    def inertia(self, A: Sparse, factors: SparseFactors | None = None) -> Inertia:
+        """Count the positive, negative and zero eigenvalues of a Hermitian A, likewise.
+
+        An eigenvalue is zero if that of the equilibrated matrix is below 1e-13 of its norm.
+        """
+        given, A = A, _finite(self._checked(A))
+        if not is_hermitian(given if given.dtype.kind in "fc" else A):
+            raise ValueError("only a Hermitian matrix has an inertia")
+        if A.shape[0] == 0:
+            return 0, 0, 0
+        real = A.dtype.kind != "c"
+        if real and (factors := self._in_double(A, factors)) and (answer := factors.inertia()):
+            return answer
+        if available() and (not real or self.library == "LAPACK"):
+            # The real form has each eigenvalue twice.
+            R = A if real else scipy.sparse.block_array([[A.real, -A.imag], [A.imag, A.real]])
+            factors = Analysis(R, self._dissect, bands=False).library_factors(R)
+            if factors and (answer := factors.inertia()):
+                return answer if real else (answer[0] // 2, answer[1] // 2, 0)
+        return count_eigenvalues(A)
+
+    def _in_double(self, A: Sparse, factors: SparseFactors | None) -> SparseFactors | None:
+        if factors is not None and not factors.single:
+            return factors
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return self.library_factors(A)
+        return None
+
+    def _candidates_for(self, A: Sparse) -> Candidates:
+        if not self.symmetric or self._pattern.has_symmetric_values(A):
+            return self._candidates
+        if self._for_asymmetry is None:
+            self._for_asymmetry = Candidates(self._pattern, A, False, self._dissect)
+        return self._for_asymmetry
+
+    def _with_pattern(self, A: Sparse, trusting: bool) -> Sparse | None:
+        """Return A as canonical CSR in double precision, if it has the pattern and the field."""
+        pattern = self._pattern
+        known = getattr(A, "format", None) == "csr" and (
+            (trusting and pattern.is_shared_by(A)) or pattern.is_that_of(A)
+        )
+        if not known and not pattern.is_that_of(A := canonical_csr(A)):
+            return None
+        A = in_double(A if isinstance(A, scipy.sparse.csr_array) else scipy.sparse.csr_array(A))
+        return A if A.dtype == self._dtype else None
+
+    def _checked(self, A: Sparse) -> Sparse:
+        if (found := self._with_pattern(A, trusting=True)) is None:
             raise ValueError("A does not have the pattern that was analysed")
-        found = self._candidates.factor(wide, single)
-        if found is not None and found.seems_singular:
-            # Lifted pivots may hide that A is singular, which exchanges of rows would show.
-            if self.operations < _CHEAP:
-                M = self._by_superlu(A)
-                M.perturbed = True
-                return M
-            _require_full_pattern(A)
-        return self._by_superlu(A) if found is None else found.preconditioner(A, found.name)
-
-    def _by_superlu(self, A: Sparse) -> Preconditioner:
-        if self.library == _SUPERLU or self.operations >= _CHEAP:
-            _require_full_pattern(A)
-            size = self.bytes if self.library == _SUPERLU else _superlu_size(A).bytes
-            if size == math.inf:
-                raise MemoryError("the factors have more entries than SuperLU can hold here")
-            require_room(size, "SuperLU's factors")
-        M = exact_lu(A)
-        M.name = f"lu ({_SUPERLU})"
-        return M
+        return found
 
 
-def _require_full_pattern(A: Sparse) -> None:
-    if not A.diagonal().all() and large_diagonal(scaled(A, *equilibrate(A))) is None:
-        raise np.linalg.LinAlgError("A is singular by its pattern")
-
-
-def _superlu_size(A: Sparse) -> Size:
-    if A.nnz == 0:
-        return Size(0.0, 0.0, 0.0)
-    each = 2 * (A.dtype.itemsize + 4)  # its arrays are copied as they grow
-    entries, operations = count_fill(A, min(_MOST_FOR_SUPERLU, available_memory() / each))
-    return Size(entries, operations * (4 if A.dtype.kind == "c" else 1), each * entries)
+def _finite(A: Sparse) -> Sparse:
+    if not np.isfinite(A.data).all():
+        raise ValueError("A has entries that are not finite")
+    return A

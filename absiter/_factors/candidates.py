@@ -2,21 +2,22 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._operators.matrix import canonical_csr
-from .._operators.memory import available_memory
-from .._operators.preconditioner import Preconditioner
+from .._operators.memory import SLIGHT, available_memory
 from .._structure.graph import components
-from .._structure.symmetry import is_symmetric
-from .._types import Array, Sparse
-from . import pardiso_adapter, rslab_adapter
+from .._types import Sparse
+from . import band_adapter, pardiso_adapter, rslab_adapter, superlu_adapter
 from .expanders import extrapolated_size
 from .matching import matched, suits_diagonal_pivots
-from .probes import Probe
-from .symbolic import LibraryError, Numeric, Size, Solve, Symbolic
+from .pattern import Pattern
+from .probes import Accuracy, Probe, measure
+from .sparse_factors import Checked
+from .symbolic import FactorSize, LibraryError, Numeric, Symbolic
+
+Maker = Callable[[Sparse], Symbolic]
 
 _LEAST_FOR_PARDISO = 50_000  # entries of A; below that, loading MKL cannot pay
 _MOST_FOR_PARDISO = 2**31 - 1
@@ -25,40 +26,11 @@ _MOST_IN_KLU_BLOCK = 20_000
 # the second, near √ε, balances the change in A against the growth that a zero pivot causes.
 _ROUNDING_FLOOR, _STATIC_FLOOR, _SINGLE_FLOOR = 1e-14, 1e-8, 1e-5
 _SINGLE_CONTRACTION = 0.05
-_REFINED_RESIDUAL = 1e-11
-_EXACT_ERROR, _DOUBTFUL_ERROR = 1e-9, 1e-3
-_LARGEST_ERROR = 1e3  # a singular A leaves an error in its null space, which must not swamp x
-_DISSECTION_PAYS = 25_000  # operations for each entry of A
-
-
-class Checked(NamedTuple):
-    """Factors that have passed, the residual of one solve, and whether A seems singular."""
-
-    name: str
-    numeric: Numeric
-    residual: float
-    seems_singular: bool
-
-    def solve(self, b: Array, transposed: str = "N") -> Array:
-        """Do as `SuperLU.solve`, for "N" and "H"."""
-        if b.size == 0:
-            return b.copy()
-        if transposed == "N":
-            return self.numeric.solve(np.ascontiguousarray(b))
-        return self.numeric.solve_transposed(np.ascontiguousarray(b.conj())).conj()
-
-    def preconditioner(self, A: Sparse, name: str) -> Preconditioner:
-        """Return the solves in the precision of A."""
-        dtype, wide = A.dtype, np.result_type(A.dtype, np.float64)
-
-        def apply(r: Array, transposed: str = "N") -> Array:
-            return self.solve(r.astype(wide, copy=False), transposed).astype(dtype, copy=False)
-
-        adjoint = functools.partial(apply, transposed="H")
-        lifted = self.numeric.lifted > 0
-        return Preconditioner(
-            name, A.shape, dtype, apply, adjoint, takes_blocks=True, perturbed=lifted
-        )
+_CHEAP = 1e8  # operations that SuperLU does in a moment
+_MODEST = 2**25  # bytes; factors that have fitted once are not worth another look at the limits
+_CLEAR_PIVOT = 1e-6  # of a definite matrix with a unit diagonal
+_EPS = float(np.finfo(float).eps)
+_DEFINITE = Accuracy(_EPS, 0.0, _EPS, 0.0)  # Cholesky's factors are backward stable
 
 
 def available() -> bool:
@@ -68,48 +40,88 @@ def available() -> bool:
 
 def in_double(A: Sparse) -> Sparse:
     """Return A itself, or its copy in double precision."""
-    return A.astype(complex if A.dtype.kind == "c" else float, copy=False)
+    if A.dtype.char in "dD":
+        return A
+    return A.astype(complex if A.dtype.kind == "c" else float)
 
 
 def require_room(size: float, what: str) -> None:
     """Raise MemoryError if `size` bytes cannot fit."""
-    if size > 2**20 and size > (limit := available_memory()):
+    if size > SLIGHT and size > (limit := available_memory()):
         raise MemoryError(
             f"{what} need {size / 2**30:,.2f} GiB, and this process may have "
             f"{limit / 2**30:,.2f} GiB"
         )
 
 
-class Candidates:
-    """The analyses of one pattern, each made when those before it have failed.
+def exact_factors(A: Sparse, tolerance: float) -> Any:
+    """Do as `exact.refined_factors`."""
+    from .exact import refined_factors
 
-    `library` and `size` are those of the first that works, or None if there is none.
+    return refined_factors(A, tolerance)
+
+
+class _Success(NamedTuple):
+    """What gave the last factors of a regular matrix, and a probe that they passed cleanly."""
+
+    symbolic: Symbolic
+    floor: float
+    probe: Probe | None
+
+
+class Candidates:
+    """The analyses of one pattern, each made when those before it have failed. SuperLU is last.
+
+    `library`, `kind` and `size` are those of the first that works. There is no lock, which a fork
+    could leave taken: threads that race merely make an analysis twice.
     """
 
-    def __init__(self, A: Sparse, symmetric: bool, dissect: bool) -> None:
-        self._makers = _makers(A, symmetric, dissect)
+    def __init__(
+        self, pattern: Pattern, A: Sparse, symmetric: bool, dissect: bool, bands: bool = True
+    ) -> None:
+        self._pattern, self._symmetric, self._dissect = pattern, symmetric, dissect
+        self._makers = _band_makers(pattern, A, symmetric) if bands else []
         self._made: dict[int, Symbolic | None] = {}
-        self._estimated = False
-        self.library: str | None = None
-        self.size: Size | None = None
+        self._libraries: list[Maker] | None = None
+        self._last: _Success | None = None
+        self._superlu = superlu_adapter.SuperLu()
+        estimate = None if self._makers else self._list_libraries(A)
+        if estimate is not None:
+            self.library, self.kind, self.size = "rslab", "ldl" if symmetric else "lu", estimate
+        elif (first := next(self._analyses(A), None)) is not None:
+            self.library, self.kind, self.size = first.library, first.kind, first.size
+        else:
+            self.library, self.kind, self.size = "SuperLU", "lu", superlu_adapter.size_of(A)
+
+    def _list_libraries(self, A: Sparse) -> FactorSize | None:
+        """List them, and return an estimate of the size if an analysis would take too long."""
+        symmetric, estimate = self._symmetric, None
+        makers = _library_makers(self._pattern, A, symmetric, self._dissect)
         # A small matrix goes to KLU or is analysed in full, whatever its graph.
         B = A if A.nnz <= _MOST_IN_KLU_BLOCK else matched(A, symmetric)
         if not symmetric and _suits_klu(B):
-            self._makers.insert(0, rslab_adapter.Klu)
-        elif self._makers and rslab_adapter.load() is not None:
+            makers.insert(0, functools.partial(rslab_adapter.Klu, pattern=self._pattern))
+        elif makers and rslab_adapter.load() is not None:
+
+            def size_of(part: Sparse) -> FactorSize:
+                part.sort_indices()
+                return rslab_adapter.Rslab(part, Pattern(part), symmetric, False).size
+
             try:
-                self.size = extrapolated_size(
-                    B, symmetric, lambda part: rslab_adapter.Rslab(part, symmetric, False).size
-                )
+                estimate = extrapolated_size(B, symmetric, size_of)
             except LibraryError:
-                self.size = None
-        if self.size is not None:
-            self.library, self._estimated = rslab_adapter.Rslab.library, True
-        elif (first := next(self._analyses(A), None)) is not None:
-            self.library, self.size = first.library, first.size
+                estimate = None
+        self._libraries = makers
+        return estimate
+
+    def _makers_in_turn(self, A: Sparse) -> Iterator[Maker]:
+        yield from self._makers
+        if self._libraries is None:
+            self._list_libraries(A)
+        yield from self._libraries or ()
 
     def _analyses(self, A: Sparse) -> Iterator[Symbolic]:
-        for k, make in enumerate(self._makers):
+        for k, make in enumerate(self._makers_in_turn(A)):
             if k not in self._made:
                 try:
                     self._made[k] = make(A)
@@ -118,62 +130,124 @@ class Candidates:
             if (symbolic := self._made[k]) is not None:
                 yield symbolic
 
-    def factor(self, A: Sparse, single: bool = False) -> Checked | None:
-        """Return the first factors that pass the check, or None."""
-        if self.size is None:
+    def factor(self, A: Sparse, single: bool = False) -> Checked:
+        """Return the first factors that pass the check, or else SuperLU's."""
+        found = None if single else self._as_before(A)
+        found = found or self.by_library(A, single)
+        if found is None:
+            return self._by_superlu(A)
+        if not found.single and found.accuracy.seems_singular:
+            # Lifted pivots may hide that A is singular, which exchanges of rows would show.
+            if self.size.operations < _CHEAP:
+                exchanged = self._by_superlu(A)
+                lifted = found.numeric.lifted
+                return exchanged._replace(numeric=exchanged.numeric._replace(lifted=lifted))
+            superlu_adapter.require_full_pattern(A)
+        return found
+
+    def _as_before(self, A: Sparse) -> Checked | None:
+        """Factor in the way that last succeeded, and check no more than the factors leave open."""
+        if (last := self._last) is None:
             return None
-        if self._estimated:
+        symbolic, floor, probe = last
+        if symbolic.size.bytes > _MODEST:
+            require_room(symbolic.size.bytes, "the factors")
+        try:
+            numeric = symbolic.factor(A, floor, again=True)
+        except LibraryError:
+            return None
+        if self._is_clearly_definite(A, numeric):
+            return Checked(_name(symbolic), numeric, _DEFINITE)
+        if probe and (accuracy := probe.accuracy(A, numeric.solve)) and accuracy.is_clean:
+            return Checked(_name(symbolic), numeric, accuracy)
+        if (probe := Probe(A)).has_empty_line:
+            return None
+        return self._judged(symbolic, floor, A, probe, numeric)
+
+    def _is_clearly_definite(self, A: Sparse, numeric: Numeric) -> bool:
+        """Tell whether every pivot is too large to be a zero that rounding has disguised.
+
+        Rounding moves pivot k by about ε/zₖ² for a unit null vector z of the scaled matrix. If A's
+        own is constant, as is usual, zₖ² is aₖₖ over the trace.
+        """
+        if not numeric.least_pivot > _CLEAR_PIVOT:
+            return False
+        sizes = abs(self._pattern.diagonal(A))
+        smallest, largest = sizes.item(sizes.argmin()), sizes.item(sizes.argmax())
+        return numeric.least_pivot * smallest > 100 * _EPS * len(sizes) * largest
+
+    def by_library(self, A: Sparse, single: bool = False) -> Checked | None:
+        """Return the first factors that pass the check, or None if only SuperLU is left."""
+        if self.library == "SuperLU":
+            return None
+        if not self._made:  # the size is an estimate, and even the analysis may be too much
             require_room(self.size.bytes, "the factors")
         if (probe := Probe(A)).has_empty_line:
             return None
-        floors = _ROUNDING_FLOOR, _STATIC_FLOOR
+        floors = [_ROUNDING_FLOOR, _STATIC_FLOOR][:: 1 if self._pattern.diagonal(A).all() else -1]
         for symbolic in self._analyses(A):
             require_room(symbolic.size.bytes, "the factors")
             if single and symbolic.has_single and (found := _in_single(symbolic, A, probe)):
                 return found
             single = False
-            for floor in floors if A.diagonal().all() else floors[::-1]:
-                if found := _in_double(symbolic, A, probe, floor):
+            for floor in floors if symbolic.lifts else floors[:1]:
+                try:
+                    numeric = symbolic.factor(A, floor)
+                except LibraryError:
+                    continue
+                if found := self._judged(symbolic, floor, A, probe, numeric):
                     return found
         return None
 
+    def _judged(
+        self, symbolic: Symbolic, floor: float, A: Sparse, probe: Probe, numeric: Numeric
+    ) -> Checked | None:
+        accuracy = measure(A, numeric.solve, probe)
+        if not accuracy.is_usable or (numeric.old_pivots and not accuracy.is_stable):
+            return None
+        if not accuracy.seems_singular:
+            self._last = _Success(symbolic, floor, probe if accuracy.is_clean else None)
+        return Checked(_name(symbolic), numeric, accuracy)
 
-def exact_factors(A: Sparse, tolerance: float) -> Checked | None:
-    """Return factors whose solve reaches `tolerance`, with refinement if need be, or None."""
-    A = in_double(canonical_csr(A))
-    symmetric = is_symmetric(A)
-    candidates = Candidates(A, symmetric, dissect=False)
-    if (size := candidates.size) is not None and size.operations > _DISSECTION_PAYS * A.nnz:
-        dissected = Candidates(A, symmetric, dissect=True)
-        if dissected.size is not None and dissected.size.operations < size.operations:
-            candidates = dissected
-    found = candidates.factor(A)
-    if found is None or found.seems_singular:
-        return None
-    if found.residual <= tolerance and not found.numeric.lifted:
-        return found
-    own = A.copy()  # the caller may change A
-    solve, solve_transposed, lifted = found.numeric
-    numeric = Numeric(_refining(own, solve), _refining(own.T, solve_transposed), lifted)
-    residual, error, _ = Probe(own).accuracy(numeric.solve)
-    exact = residual <= tolerance and error <= _EXACT_ERROR
-    return Checked(found.name, numeric, residual, False) if exact else None
+    def require_room_for_superlu(self, A: Sparse) -> None:
+        """Raise MemoryError if its factors would not fit, or LinAlgError if there are none."""
+        if self.library == "SuperLU" or self.size.operations >= _CHEAP:
+            superlu_adapter.require_full_pattern(A)
+            size = self.size if self.library == "SuperLU" else superlu_adapter.size_of(A)
+            if size.bytes == np.inf:
+                raise MemoryError("the factors have more entries than SuperLU can hold here")
+            require_room(size.bytes, "SuperLU's factors")
 
-
-def _refining(A: Sparse, solve: Solve) -> Solve:
-    def refined(b: Array) -> Array:
-        x = solve(b)
-        for _ in range(2):
-            x = x + solve(b - A @ x)
-        return x
-
-    return refined
+    def _by_superlu(self, A: Sparse) -> Checked:
+        self.require_room_for_superlu(A)
+        numeric, probe = self._superlu.factor(A, 0.0), Probe(A)
+        if self.size.operations < _CHEAP:  # then failed trials would cost as much as it does
+            found = self._judged(self._superlu, 0.0, A, probe, numeric)
+        else:
+            found = None
+        return found or Checked(_name(self._superlu), numeric, measure(A, numeric.solve, probe))
 
 
-def _makers(A: Sparse, symmetric: bool, dissect: bool) -> list[Callable[[Sparse], Symbolic]]:
-    makers: list[Callable[[Sparse], Symbolic]] = []
+def _band_makers(pattern: Pattern, A: Sparse, symmetric: bool) -> list[Maker]:
+    if not A.nnz:
+        return []
+    diagonal = pattern.diagonal(A)
+    real = symmetric and A.dtype.kind != "c"
+    definite = real and (diagonal.min() > 0 or diagonal.max() < 0)
+    widest = band_adapter.WIDEST_CHOLESKY if definite else band_adapter.WIDEST_LU
+    band = band_adapter.Band(pattern, A, widest)
+    makers: list[Maker] = []
+    if definite and band.width <= widest:
+        makers.append(functools.partial(band_adapter.BandCholesky, band=band))
+    if band.width <= band_adapter.WIDEST_LU:
+        makers.append(functools.partial(band_adapter.BandLu, band=band))
+    return makers
+
+
+def _library_makers(pattern: Pattern, A: Sparse, symmetric: bool, dissect: bool) -> list[Maker]:
+    makers: list[Maker] = []
     diagonal = symmetric or suits_diagonal_pivots(A)
-    options = {"symmetric": symmetric, "dissect": dissect}
+    options: dict[str, Any] = {"pattern": pattern, "symmetric": symmetric, "dissect": dissect}
     if _LEAST_FOR_PARDISO <= A.nnz <= _MOST_FOR_PARDISO and pardiso_adapter.load() is not None:
         makers.append(functools.partial(pardiso_adapter.Pardiso, **options, matching=not diagonal))
     if A.nnz and rslab_adapter.load() is not None:
@@ -203,18 +277,6 @@ def _in_single(symbolic: Symbolic, A: Sparse, probe: Probe) -> Checked | None:
         numeric = symbolic.factor(A, _SINGLE_FLOOR, single=True)
     except LibraryError:
         return None
-    if not (contraction := probe.contraction(numeric.solve)) <= _SINGLE_CONTRACTION:
+    if not (rate := probe.contraction(A, numeric.solve)) <= _SINGLE_CONTRACTION:
         return None
-    return Checked(_name(symbolic, ", single"), numeric, contraction, False)
-
-
-def _in_double(symbolic: Symbolic, A: Sparse, probe: Probe, floor: float) -> Checked | None:
-    try:
-        numeric = symbolic.factor(A, floor, single=False)
-    except LibraryError:
-        return None
-    residual, error, refined = probe.accuracy(numeric.solve)
-    if not (refined <= _REFINED_RESIDUAL and error <= _LARGEST_ERROR):
-        return None
-    seems_singular = numeric.lifted > 0 and error > _DOUBTFUL_ERROR
-    return Checked(_name(symbolic), numeric, residual, seems_singular)
+    return Checked(_name(symbolic, ", single"), numeric, Accuracy(rate, rate, rate, rate), True)

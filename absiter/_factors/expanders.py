@@ -9,7 +9,7 @@ import numpy as np
 
 from .._structure.graph import levels
 from .._types import Sparse
-from .symbolic import Size
+from .symbolic import FactorSize
 
 _SHARES = 1 / 16, 1 / 8, 1 / 4, 0.35, 0.5, 0.7
 _LEAST_BUDGET = 5e7  # entries of a factor whose analysis is always quick
@@ -20,7 +20,9 @@ _TELLING = 5e6  # entries from which that power means something
 _HARMLESS_WIDTH = 20_000  # of a separator
 
 
-def extrapolated_size(A: Sparse, symmetric: bool, size_of: Callable[[Sparse], Size]) -> Size | None:
+def extrapolated_size(
+    A: Sparse, symmetric: bool, size_of: Callable[[Sparse], FactorSize]
+) -> FactorSize | None:
     """Return an estimate if a part of A already fills very much, or None if A can be analysed."""
     n, budget = A.shape[0], max(_LEAST_BUDGET, _BUDGET_PER_ENTRY * A.nnz)
     widest = max(_HARMLESS_WIDTH, (2 * budget) ** 0.5)
@@ -37,6 +39,8 @@ def extrapolated_size(A: Sparse, symmetric: bool, size_of: Callable[[Sparse], Si
         growth = min(float(share ** -np.clip(power, 1, _STEEPEST)), n * n / 2 / size.entries)
         steep = power > _STEEP and size.entries > _TELLING and size.entries * growth > budget
         if steep or size.entries > budget / 2:
-            return Size(size.entries * growth, size.operations * growth**1.5, size.bytes * growth)
+            return FactorSize(
+                size.entries * growth, size.operations * growth**1.5, size.bytes * growth
+            )
         before, smaller = size.entries, share
     return None

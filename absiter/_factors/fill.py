@@ -7,7 +7,7 @@ import scipy.sparse
 
 from .._backend.kernels.factorization import elimination
 from .._structure.scaling import equilibrate, has_strong_diagonal, large_diagonal, scaled
-from .._types import Sparse
+from .._types import Array, Sparse
 from .ordering import superlu_places, symmetric_places
 
 
@@ -29,9 +29,21 @@ def count_fill(A: Sparse, most: float, on_diagonal: bool | None = None) -> tuple
         j = np.repeat(np.minimum.reduceat(i, B.indptr[:-1]), np.diff(B.indptr))
     else:
         return math.inf, math.inf
-    edges = np.ones(len(i), bool), (np.maximum(i, j), np.minimum(i, j))
-    lower, counts = scipy.sparse.csr_array(edges, (n, n)), np.ones(n)
-    arguments = lower.indptr, lower.indices, float(most) / 2, np.full((2, n), -1), counts
-    if not elimination.count_columns(10 * A.nnz, *arguments):
+    if (found := _eliminate(i, j, n, most / 2, A.nnz)) is None:
         return math.inf, math.inf
-    return 2 * float(counts.sum()), 2 * float(np.square(counts).sum())
+    return 2 * float(found[1].sum()), 2 * float(np.square(found[1]).sum())
+
+
+def elimination_tree(i: Array, j: Array, n: int) -> Array:
+    """Return the parent of each vertex of the graph with these edges, or −1 for a root."""
+    found = _eliminate(i, j, n, math.inf, len(i))
+    assert found is not None
+    return found[0]
+
+
+def _eliminate(i: Array, j: Array, n: int, most: float, nnz: int) -> tuple[Array, Array] | None:
+    """Return the parents and the entries in each of Cholesky's columns, or None beyond `most`."""
+    edges = np.ones(len(i), bool), (np.maximum(i, j), np.minimum(i, j))
+    lower, work, counts = scipy.sparse.csr_array(edges, (n, n)), np.full((2, n), -1), np.ones(n)
+    arguments = lower.indptr, lower.indices, float(most), work, counts
+    return (work[0], counts) if elimination.count_columns(10 * nnz, *arguments) else None

@@ -3,6 +3,9 @@
 Minimum degree visits such a line at nearly every step, which takes quadratic time.
 """
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import spilu
@@ -10,7 +13,17 @@ from scipy.sparse.linalg import spilu
 from .._structure.graph import dense_lines, most_in_line
 from .._structure.scaling import row_maxima
 from .._types import Array, Sparse
-from .superlu_errors import memory_errors
+
+
+@contextlib.contextmanager
+def memory_errors() -> Iterator[None]:
+    """Raise MemoryError if SuperLU cannot allocate, which SciPy reports as it does a zero pivot."""
+    try:
+        yield
+    except RuntimeError as error:
+        if any(word in str(error).lower() for word in ("alloc", "memory")):
+            raise MemoryError(f"SuperLU ran out of memory: {error}".strip()) from None
+        raise
 
 
 def dense_row_weights(A: Sparse) -> Array:

@@ -1,5 +1,6 @@
 """Tests of a matrix and of its factors on one random vector."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +11,22 @@ from .symbolic import Solve
 
 _MOST_STEPS = 6
 _ROUNDING = 1e-13  # a residual that refinement need not improve
-
-
-def _random(n: int) -> Array:
-    return np.random.default_rng(0).random(n) - 0.5
-
-
-def _sizes(A: Sparse) -> Sparse:
-    return scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
+_REFINED_RESIDUAL = 1e-11
+_CLEAR_ERROR, _DOUBTFUL_ERROR = 1e-5, 1e-3
+_LARGEST_ERROR = 1e3  # a singular A leaves an error in its null space, which must not swamp x
+_DRIFT = 4  # the change in the size of a product up to which scales serve for other values
+_SHORT = 4096  # entries; for more, BLAS would wake threads that then spin
 
 
 def _norm(x: Array) -> float:
-    return float(np.sqrt(np.square(abs(x)).sum()))  # BLAS would wake threads that then spin
+    if len(x) <= _SHORT:
+        return math.sqrt(np.vdot(x, x).real)
+    return math.sqrt(np.einsum("i,i", x.conj(), x).real)
+
+
+def sizes_of(A: Sparse) -> Sparse:
+    """Return |A|, which shares the indices."""
+    return scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
 
 
 class Accuracy(NamedTuple):
@@ -30,13 +35,34 @@ class Accuracy(NamedTuple):
     residual: float
     error: float
     refined: float
+    worst: float  # the largest error in one unknown, which shows a null vector however short
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether a few steps of an iteration solve a consistent system."""
+        return self.refined <= _REFINED_RESIDUAL and self.error <= _LARGEST_ERROR
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether the factors are those of A, to rounding."""
+        return self.residual <= _ROUNDING
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether they are, and A is far from singular."""
+        return self.residual <= _ROUNDING and self.worst <= _CLEAR_ERROR
+
+    @property
+    def seems_singular(self) -> bool:
+        """Whether the solution was all but lost."""
+        return not self.worst <= _DOUBTFUL_ERROR
 
 
 class Probe:
-    """A system with a known solution, measured as if A were equilibrated."""
+    """A system with a known solution, measured as if A were equilibrated. It does not keep A."""
 
     def __init__(self, A: Sparse) -> None:
-        self._A, sizes = A, _sizes(A)
+        sizes = sizes_of(A)
         with np.errstate(all="ignore"):
             diagonal = abs(A.diagonal())
             columns = diagonal**-0.5
@@ -45,42 +71,59 @@ class Probe:
                 sums = sizes.T @ (1 / (sizes @ np.ones(len(diagonal))))
                 columns = 1 / sums
                 rows = 1 / (sizes @ columns)
-        self._rows, self._columns = rows, columns
-        self.has_empty_line = not (np.isfinite(rows).all() and np.isfinite(columns).all())
-        self._x = _random(len(columns))
+            self.rows, self.columns = rows, columns
+            self.has_empty_line = not (np.isfinite(rows).all() and np.isfinite(columns).all())
+            self.x = np.random.default_rng(0).random(len(columns)) - 0.5
+            self._unscaled, self._length = (columns * self.x).astype(A.dtype), _norm(self.x) or 1.0
+        self._first_size = 0.0
 
-    def _times(self, x: Array) -> Array:
-        return self._rows * (self._A @ (self._columns * x))
+    def _times(self, A: Sparse, x: Array) -> Array:
+        return self.rows * (A @ (self.columns * x))
 
     def _solved(self, solve: Solve, b: Array) -> Array:
-        return solve(b / self._rows) / self._columns
+        return solve(b / self.rows) / self.columns
 
-    def accuracy(self, solve: Solve) -> Accuracy:
-        """Measure factors. The later solves are steps of GCR, as an iteration would take them."""
-        with np.errstate(all="ignore"):
-            b = self._times(self._x)
-            y, size = self._solved(solve, b), _norm(b) or 1.0
-            r = b - self._times(y)
-            residual = _norm(r) / size
-            images: list[Array] = []
-            while _norm(r) > _ROUNDING * size and len(images) < _MOST_STEPS:
-                v = self._times(self._solved(solve, r))
-                for image in images:
-                    v -= (image.conj() * v).sum() * image
-                if not _norm(v) > 0:
-                    break
-                images.append(v / _norm(v))
-                r = r - (images[-1].conj() * r).sum() * images[-1]
-            return Accuracy(residual, _norm(y - self._x) / _norm(self._x), _norm(r) / size)
+    @np.errstate(all="ignore")
+    def accuracy(self, A: Sparse, solve: Solve) -> Accuracy | None:
+        """Measure factors, or return None if A has outgrown the scales of the first that was tried.
 
-    def contraction(self, solve: Solve) -> float:
+        The later solves are steps of GCR, as an iteration would take them.
+        """
+        b = A @ self._unscaled
+        size = _norm(self.rows * b) or 1.0
+        first = self._first_size = self._first_size or size
+        if size > _DRIFT * first or size < first / _DRIFT:
+            return None
+        y = solve(b)
+        r, errors = self.rows * (b - A @ y), abs(y / self.columns - self.x)
+        residual = left = _norm(r) / size
+        images: list[Array] = []
+        while left > _ROUNDING and len(images) < _MOST_STEPS:
+            v = self._times(A, self._solved(solve, r))
+            for image in images:
+                v -= (image.conj() * v).sum() * image
+            if not _norm(v) > 0:
+                break
+            images.append(v / _norm(v))
+            r = r - (images[-1].conj() * r).sum() * images[-1]
+            left = _norm(r) / size
+        return Accuracy(residual, _norm(errors) / self._length, left, errors.item(errors.argmax()))
+
+    @np.errstate(all="ignore")
+    def contraction(self, A: Sparse, solve: Solve) -> float:
         """Return the factor by which a second step of refinement shrinks the error.
 
         The first leaves the error where the factors are worst, which no residual would show.
         """
-        with np.errstate(all="ignore"):
-            first = self._x - self._solved(solve, self._times(self._x))
-            if (size := _norm(first)) <= 1e-12 * _norm(self._x):
-                return 0.0
-            second = first - self._solved(solve, self._times(first))
-            return float(np.maximum(_norm(second) / size, size / _norm(self._x)))
+        first = self.x - self._solved(solve, self._times(A, self.x))
+        if (size := _norm(first)) <= 1e-12 * self._length:
+            return 0.0
+        second = first - self._solved(solve, self._times(A, first))
+        return float(np.maximum(_norm(second) / size, size / self._length))
+
+
+def measure(A: Sparse, solve: Solve, probe: Probe | None = None) -> Accuracy:
+    """Return the accuracy of factors, by a probe that was made for this A."""
+    accuracy = (probe or Probe(A)).accuracy(A, solve)
+    assert accuracy is not None
+    return accuracy

@@ -1,5 +1,6 @@
 """Everything that we know of rslab."""
 
+import collections
 import contextlib
 import functools
 import itertools
@@ -14,9 +15,10 @@ import scipy.sparse
 from .._backend.process.threads import available_threads
 from .._operators.memory import left_by_rlimits
 from .._types import Array, Sparse
-from .stacks import can_map, in_pool, stack_size, threads_that_fit
-from .symbolic import LibraryError, Numeric, Size, Solve
-from .worker import in_worker
+from .pattern import Pattern
+from .symbolic import FactorSize, Lease, LibraryError, Numeric, Slogdet, Solve
+from .threads.stacks import can_map, in_pool, stack_size, threads_that_fit
+from .threads.worker import in_blocks, in_place, in_worker
 
 _MINIMUM_FILL = {"ordering": "amf", "nemin": 8}  # as quick as "amd", with fewer operations
 # A fraction of the default's time, for a few percent more fill.
@@ -31,6 +33,9 @@ _DISSECTION = {
 _SERIAL_SOLVES = {"solve_par_min_work": 2**62}
 _ENTRIES_PER_THREAD = 20_000  # of A
 _OVERHEAD = 2**25  # bytes for the calling thread, and for the small pools of single steps
+_BRIEF = 3e8  # operations, and 1,000 for each entry of A, that end before Ctrl-C would be missed
+_SHARED_FROM = 2e6  # entries of the factors times columns, from which a second thread pays
+_LANES, _WIDEST_BLOCK = 8, 32  # columns; a block costs as much as the next multiple of the first
 
 
 def _is_child() -> bool:
@@ -89,101 +94,154 @@ def can_match() -> bool:
 class Rslab:
     """Supernodal LDLᵀ or LU. `matching` orders rows for a large diagonal, and delays pivots."""
 
-    library = "rslab"
-    has_single = True
+    library, has_single, lifts = "rslab", True, True
 
-    def __init__(self, A: Sparse, symmetric: bool, dissect: bool, matching: bool = False) -> None:
+    def __init__(
+        self, A: Sparse, pattern: Pattern, symmetric: bool, dissect: bool, matching: bool = False
+    ) -> None:
         if matching and not can_match():
             raise LibraryError("rslab's matching does not return in a forked process")
-        self.kind = "ldl" if symmetric else "lu"
+        self.kind, self._pattern = "ldl" if symmetric else "lu", pattern
         options: dict[str, Any] = {**(_DISSECTION if dissect else _MINIMUM_FILL), **_SERIAL_SOLVES}
         if not symmetric:
             options |= {"matching": matching, "scaling": "inf_norm"}
         if matching:
             options |= {"matching_negligible_diagonal": 0.01, "delayed_pivots": True}
             options["nemin"] = 16  # wider supernodes offer more pivots, so fewer are delayed
-        path, stack, data = (
-            "ldlt" if symmetric else "lu",
-            stack_size(A.shape[0]),
-            _analysis_bytes(A),
-        )
+        stack, data = stack_size(A.shape[0]), _analysis_bytes(A)
         threads = threads_that_fit(_threads(A), stack, data)
         # One stack that does not fit at all sends rslab to its global pool, which needs no room.
         if not threads and (_pool_is_lost or can_map(stack) or not can_map(data)):
             raise LibraryError("there is no room for rslab's analysis")
+        if symmetric:  # the rows of the upper triangle are the columns of the lower one
+            self._places = np.flatnonzero(pattern.indices >= pattern.rows())
+            columns = _as_columns(A.data, pattern)
+        else:
+            self._places = pattern.by_columns.data
+            columns = _as_columns(A.data.take(self._places), pattern.by_columns)
 
-        def analyse() -> tuple[Any, Size]:
-            handle = load().analyze(self._by_columns(A), path, threads=threads or 1, **options)
+        def analyse() -> tuple[Any, FactorSize]:
+            path = "ldlt" if symmetric else "lu"
+            handle = load().analyze(columns, path, threads=threads or 1, **options)
             return handle, _size(handle.front_dims, A, symmetric)
 
         self._handle, self.size = in_pool(analyse, threads * stack)
+        self._stack = stack_size(self._handle.n_levels)
+        self._brief = _is_brief(self.size, A) and self._stack == stack_size(0)
 
-    def _by_columns(self, A: Sparse) -> Sparse:
-        if self.kind == "lu":
-            return A.tocsc()
-        columns = scipy.sparse.csc_matrix((A.data, A.indices, A.indptr), A.shape)
-        columns.has_canonical_format = True
-        return columns
-
-    def factor(self, A: Sparse, floor: float, single: bool) -> Numeric:
+    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
         """Factor A, lifting to `floor` the smaller pivots of its equilibrated form."""
-        stop, stack = load().Interrupt(), stack_size(self._handle.n_levels)
-        # The global pool is no way out here: a deep tree would overflow its stacks.
-        if not (threads := threads_that_fit(_threads(A), stack, int(self.size.bytes) + _OVERHEAD)):
-            raise LibraryError("there is no room for rslab's factorisation")
-        options = {"threads": threads, "preconditioner": floor, "interrupt": stop}
+        options: dict[str, Any] = {"preconditioner": floor, "threads": _threads(A)}
+        real, one_sign = A.dtype.kind != "c", False
         if single:
-            options["factor_dtype"] = "complex64" if A.dtype.kind == "c" else "float32"
+            options["factor_dtype"] = "float32" if real else "complex64"
         if self.kind == "ldl":
-            diagonal = A.diagonal()
-            one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
-            options["scaling"] = abs(diagonal) ** -0.5 if one_sign else "inf_norm"
-        factors = in_pool(
-            lambda: self._handle.factor(self._by_columns(A), **options),
-            threads * stack,
-            stop.cancel,
-        )
-        solve, transposed = _solves(factors)
+            diagonal = self._pattern.diagonal(A)
+            one_sign = diagonal.real.min() > 0 or diagonal.real.max() < 0
+            options["scaling"] = 1 / np.sqrt(abs(diagonal)) if one_sign else "inf_norm"
+        factors = self._run(A.data.take(self._places), options)
+        lease = Lease(factors, _ignore)
+        solve, transposed = _solves(lease, self.size.entries)
         solves = solve, solve if self.kind == "ldl" else transposed
         solve, transposed = map(_within_range, solves) if single else solves
-        return Numeric(solve, transposed, factors.n_perturbed)
+        lifted, least = factors.n_perturbed, 0.0
+        inertia = factors.inertia if self.kind == "ldl" and real else None
+        if one_sign and inertia and A.shape[0] in inertia[:2] and not lifted:
+            least = factors.diagnostics()["numeric"]["min_pivot"]
+        slogdet = functools.partial(_slogdet, lease)
+        return Numeric(solve, transposed, factors.heap_bytes, lifted, slogdet, inertia, least)
+
+    def _run(self, values: Array, options: dict[str, Any]) -> Any:
+        if self._brief and not _pool_is_lost:  # this thread keeps its pool, which a child has lost
+            return in_place(lambda: self._handle.factor(values, **options))
+        stop, data = load().Interrupt(), int(self.size.bytes) + _OVERHEAD
+        # The global pool is no way out here: a deep tree would overflow its stacks.
+        if not (threads := threads_that_fit(options["threads"], self._stack, data)):
+            raise LibraryError("there is no room for rslab's factorisation")
+        options |= {"threads": threads, "interrupt": stop}
+        return in_pool(
+            lambda: self._handle.factor(values, **options), threads * self._stack, stop.cancel
+        )
 
 
 class Klu:
     """LU of the diagonal blocks of a block triangular form, with rows exchanged freely."""
 
-    library = "rslab"
-    kind = "klu"
-    has_single = False
+    library, kind, has_single, lifts = "rslab", "klu", False, False
 
-    def __init__(self, A: Sparse) -> None:
+    def __init__(self, A: Sparse, pattern: Pattern) -> None:
         if not can_map(_analysis_bytes(A)):
             raise LibraryError("there is no room for rslab's analysis")
+        self._places = pattern.by_columns.data
+        columns = _as_columns(A.data.take(self._places), pattern.by_columns)
 
         def analyse() -> tuple[Any, dict[str, Any]]:
-            handle = load().analyze(A.tocsc(), "klu", parallel=False)
+            handle = load().analyze(columns, "klu", parallel=False)
             return handle, handle.estimate_memory(A.dtype.name)
 
-        self._handle, estimate = in_worker(analyse)
+        self._handle, estimate = (in_place if 1e4 * A.nnz <= _BRIEF else in_worker)(analyse)
         operations = float(estimate["factor_flops"]) * (4 if A.dtype.kind == "c" else 1)
         peak = estimate["transient_peak_bytes"] + (24 + 2 * A.dtype.itemsize) * A.nnz
-        self.size = Size(float(estimate["factor_nnz"]), operations, float(peak))
+        self.size = FactorSize(float(estimate["factor_nnz"]), operations, float(peak))
+        self._brief = _is_brief(self.size, A)
+        self._unused: collections.deque[Any] = collections.deque(maxlen=1)
 
-    def factor(self, A: Sparse, floor: float, single: bool) -> Numeric:
+    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
         """Factor A. No pivot is lifted, so one that is zero is an error."""
-        stop = load().Interrupt()
-        factors = in_worker(lambda: self._handle.factor(A.tocsc(), interrupt=stop), stop.cancel)
-        return Numeric(*_solves(factors), 0)
+        values = A.data.take(self._places)
+        try:
+            factors = self._unused.pop()
+        except IndexError:
+            factors = None
+        if old_pivots := again and factors is not None:
+            in_place(lambda: factors.refactor(values))
+        elif self._brief:
+            factors = in_place(lambda: self._handle.factor(values))
+        else:
+            stop = load().Interrupt()
+            factors = in_worker(lambda: self._handle.factor(values, interrupt=stop), stop.cancel)
+        # Only a sequence keeps the memory of small factors, to overwrite them in half the time.
+        lease = Lease(factors, self._unused.append if again and self._brief else _ignore)
+        solves, slogdet = _solves(lease, self.size.entries), functools.partial(_slogdet, lease)
+        return Numeric(*solves, factors.heap_bytes, 0, slogdet, old_pivots=old_pivots)
 
 
-def _solves(factors: Any) -> tuple[Solve, Solve]:
-    def solve(b: Array) -> Array:
-        return factors.solve(b) if b.ndim == 1 else factors.solve_many(b)
+def _ignore(factors: Any) -> None:
+    pass
 
-    def solve_transposed(b: Array) -> Array:
-        if b.ndim == 1:
-            return factors.solve_transpose(b)
-        return np.array([factors.solve_transpose(column) for column in b.T.copy()]).T
+
+def _is_brief(size: FactorSize, A: Sparse) -> bool:
+    """Tell whether factoring needs no thread of its own, nor a look at the room for stacks."""
+    return size.operations + 1000 * A.nnz <= _BRIEF and left_by_rlimits() == sys.maxsize
+
+
+def _as_columns(values: Array, lines: Any) -> Sparse:
+    columns = scipy.sparse.csc_matrix((values, lines.indices, lines.indptr), lines.shape)
+    columns.has_canonical_format = True
+    return columns
+
+
+def _slogdet(lease: Lease) -> Slogdet:
+    sign, logarithm = lease.handle.log_det()
+    return np.dtype(lease.handle.dtype).type(sign), np.float64(logarithm)
+
+
+def _solves(lease: Lease, entries: float) -> tuple[Solve, Solve]:
+    def solve(B: Array) -> Array:
+        if B.ndim == 1:
+            return lease.handle.solve(np.ascontiguousarray(B))
+        k, shared = B.shape[1], entries * B.shape[1] >= _SHARED_FROM
+        if k == 1 or (k == 2 and shared):
+            return in_blocks(lease.handle.solve, B, 1, shared)
+        if k <= (_LANES if shared else _WIDEST_BLOCK):
+            return lease.handle.solve_many(np.ascontiguousarray(B))
+        lanes = -(-k // (_LANES * (available_threads() if shared else 1)))
+        return in_blocks(lease.handle.solve_many, B, min(_LANES * lanes, _WIDEST_BLOCK), shared)
+
+    def solve_transposed(B: Array) -> Array:
+        if B.ndim == 1:
+            return lease.handle.solve_transpose(np.ascontiguousarray(B))
+        return in_blocks(lease.handle.solve_transpose, B, 1, entries * B.shape[1] >= _SHARED_FROM)
 
     return solve, solve_transposed
 
@@ -208,7 +266,7 @@ def _within_range(solve: Solve) -> Solve:
     return scaled_solve
 
 
-def _size(fronts: list[tuple[int, int]], A: Sparse, symmetric: bool) -> Size:
+def _size(fronts: list[tuple[int, int]], A: Sparse, symmetric: bool) -> FactorSize:
     """Sum over the fronts. rslab's own estimate counts a square front three times over."""
     flat = np.fromiter(itertools.chain.from_iterable(fronts), float, 2 * len(fronts))
     columns, rows, triangles = flat[::2], flat[1::2], 1 if symmetric else 2
@@ -219,4 +277,4 @@ def _size(fronts: list[tuple[int, int]], A: Sparse, symmetric: bool) -> Size:
     values = panels + 2 * triangles * float((columns * rows).max(initial=0))
     other = 16 * float(rows.sum()) + triangles * (24 + 2 * A.dtype.itemsize) * A.nnz
     peak = A.dtype.itemsize * values + other + 200 * A.shape[0]
-    return Size(entries, operations * (4 if A.dtype.kind == "c" else 1), peak)
+    return FactorSize(entries, operations * (4 if A.dtype.kind == "c" else 1), peak)

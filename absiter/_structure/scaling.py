@@ -7,6 +7,8 @@ from .._backend.csr import csr_arrays
 from .._backend.kernels.factorization import matching
 from .._types import Array, Sparse
 
+_MOST_SWEEPS = 12  # each halves the logarithm of the imbalance
+
 
 def scaled(A: Sparse, rows: Array | None = None, columns: Array | None = None) -> Sparse:
     """Return diag(rows) A diag(columns), with A's pattern and its own values."""
@@ -46,6 +48,27 @@ def equilibrate(A: Sparse) -> tuple[Array, Array]:
             return roots, roots
     rows = _reciprocals(row_maxima(A))
     return rows, _reciprocals(row_maxima(scaled(A, rows).T.tocsr()))
+
+
+def symmetric_scales(A: Sparse, from_diagonal: bool = True) -> Array:
+    """Return s for which each row of diag(s) A diag(s) has its largest entry near 1, if |Aᵀ| = |A|.
+
+    Ruiz's iteration finds one of many such s. Starting `from_diagonal` makes it independent of the
+    units, also for a saddle point matrix, and ends at once for a definite one.
+    """
+    scales = np.ones(A.shape[0])
+    if from_diagonal:
+        diagonal = abs(A.diagonal())
+        scales = np.sqrt(_reciprocals(diagonal))
+        if not (full := diagonal > 0).all():
+            others = _reciprocals(row_maxima(scaled(A, columns=scales * full)))
+            scales = np.where(full, scales, others)
+    for _ in range(_MOST_SWEEPS):
+        steps = _reciprocals(row_maxima(scaled(A, scales, scales)))
+        if ((steps > 0.5) & (steps < 2)).all():
+            break
+        scales = scales * np.sqrt(steps)
+    return scales
 
 
 def has_strong_diagonal(A: Sparse) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, spilu
 
-from .._factors.candidates import exact_factors
+from .._factors.exact import refined_factors
 from .._factors.ordering import dense_row_weights
 from .._factors.superlu_adapter import (
     LEAST_FOR_LIBRARY,
@@ -177,10 +177,11 @@ def ilut(A: MatrixLike, drop_tol: float = 1e-4, fill_factor: float = 10.0) -> Li
     if not (strong := has_strong_diagonal(B)):
         order = large_diagonal(B)
         B = B if order is None else B[order]
+    routine = functools.partial(spilu, **limits)
     for shift in (0.0, 1e-8, 1e-4, 1e-1) if B.diagonal().all() else (1e-4, 1e-1):
         shifted = B + shift * scipy.sparse.eye_array(B.shape[0], dtype=B.dtype)
         try:
-            solve = factor_by(functools.partial(spilu, **limits), shifted, 0.01 if strong else None)
+            solve, _ = factor_by(routine, shifted, 0.01 if strong else None)
         except RuntimeError:  # a pivot was exactly zero
             continue
         M = unscaled("ilut", A, solve, rows, columns, order, perturbed=shift > 0)
@@ -192,5 +193,6 @@ def _fast_lu(A: Sparse) -> Preconditioner | None:
     """Return a library's factors, if they are as accurate as those with exchanged rows."""
     if A.shape[0] != A.shape[1] or A.nnz < LEAST_FOR_LIBRARY:
         return None
-    found = exact_factors(A, _EXACT_RESIDUAL)
-    return None if found is None else found.preconditioner(A, "lu")
+    if (factors := refined_factors(A, _EXACT_RESIDUAL)) is not None:
+        factors.name = "lu"
+    return factors

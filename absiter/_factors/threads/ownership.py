@@ -10,12 +10,17 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from .._types import Array
+import numpy as np
+import scipy.sparse
+
+from ..._structure.graph import components
+from ..._types import Array
+from ..symbolic import Slogdet, slogdet_of
 
 _awaiting_main: list[Any] = []  # made in the main thread, and dropped in another
 
 
-class Factors:
+class OwnedSuperLu:
     """The result of `splu` or `spilu`, which any thread may use and drop."""
 
     def __init__(self, factor: Callable[[], Any]) -> None:
@@ -45,6 +50,18 @@ class Factors:
     def solve(self, b: Array, transposed: str = "N") -> Array:
         """Do as `SuperLU.solve`."""
         return self._held[0].solve(b, transposed)
+
+    @property
+    def entries(self) -> int:
+        """The entries of L and U."""
+        return self._held[0].nnz
+
+    def slogdet(self) -> Slogdet:
+        """Return the sign and the logarithm of the determinant."""
+        factors = self._held[0]
+        n, moves = factors.shape[0], (factors.perm_r, factors.perm_c)
+        cycles = components(scipy.sparse.csr_array((np.ones(n), moves), (n, n))).max() + 1
+        return slogdet_of(factors.U.diagonal(), int(n - cycles))
 
 
 def _return_to_main(held: list[Any]) -> None:

@@ -15,7 +15,8 @@ from absiter import precond
 from absiter._factors import ordering as _ordering
 from absiter._factors import superlu_adapter as _superlu
 from absiter._factors.fill import count_fill
-from absiter._factors.ownership import Factors
+from absiter._factors.threads.ownership import OwnedSuperLu
+from absiter.precond import _superlu as _public
 
 from problems import P, assert_close, normal
 
@@ -44,7 +45,7 @@ def calls(monkeypatch):
 
         return watched
 
-    for module, name in (_superlu, "splu"), (_superlu, "spilu"), (_ordering, "spilu"):
+    for module, name in (_superlu, "splu"), (_public, "spilu"), (_ordering, "spilu"):
         monkeypatch.setattr(module, name, watch(getattr(module, name)))
     return seen
 
@@ -77,6 +78,7 @@ class Allocation:
 
     def __init__(self, log, freed, factors=None):
         maker, self.solve = threading.current_thread(), getattr(factors, "solve", None)
+        self.nnz = 0
 
         def note():
             log.append(threading.current_thread() is maker)
@@ -98,10 +100,10 @@ def directly(function, *arguments):
 @pytest.mark.parametrize("drop", [directly, in_new_thread])
 def test_factors_are_freed_by_their_maker(make, drop):
     log, freed, held = [], threading.Semaphore(0), []
-    make(lambda: held.append(Factors(lambda: Allocation(log, freed))))
+    make(lambda: held.append(OwnedSuperLu(lambda: Allocation(log, freed))))
     assert not log
     drop(held.clear)
-    Factors(list)
+    OwnedSuperLu(list)
     assert freed.acquire(timeout=10)
     assert log == [True]
 
@@ -115,11 +117,11 @@ def test_updates_from_several_threads_lose_no_factors(monkeypatch):
         assert_close(solver.solve(k * P(8) @ np.ones(64)).x, np.ones(64))
     solver.update(P(8))
     gc.collect()
-    Factors(list)
+    OwnedSuperLu(list)
     assert all(freed.acquire(timeout=10) for _ in range(7))
     assert log == [True] * 7
 
 
 def test_a_failure_reaches_the_calling_thread():
     with pytest.raises(RuntimeError, match="singular"):
-        in_new_thread(Factors, lambda: splu(sp.csc_array(np.ones((2, 2)))))
+        in_new_thread(OwnedSuperLu, lambda: splu(sp.csc_array(np.ones((2, 2)))))

@@ -15,37 +15,15 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from absiter import gallery, precond
-from absiter._factors import analysis as _factorization
 from absiter._factors import candidates, expanders, pardiso_adapter, rslab_adapter
 from absiter._factors import superlu_adapter as _superlu
 from absiter._factors.analysis import analyse, available
 from absiter._factors.symbolic import LibraryError
-from absiter._factors.worker import in_worker
+from absiter._factors.threads.worker import in_worker
 
 from problems import P, assert_close, normal
 
 K = 70  # grids of this side are too large for KLU
-
-
-def use_only(library, monkeypatch):
-    for name, adapter in ("rslab", rslab_adapter), ("PARDISO", pardiso_adapter):
-        if name != library:
-            monkeypatch.setattr(adapter, "load", lambda: None)
-        elif adapter.load() is None:
-            pytest.skip(f"{name} is not installed")
-    monkeypatch.setattr(pardiso_adapter, "installed", lambda: library == "PARDISO")
-    monkeypatch.setattr(candidates, "_LEAST_FOR_PARDISO", 1)
-    return library
-
-
-@pytest.fixture(params=["rslab", "PARDISO", "SuperLU"])
-def library(request, monkeypatch):
-    return use_only(request.param, monkeypatch)
-
-
-@pytest.fixture
-def rslab(monkeypatch):
-    use_only("rslab", monkeypatch)
 
 
 def convection(k=K, peclet=5):
@@ -205,7 +183,7 @@ def test_the_result_has_the_precision_of_the_matrix(library, dtype):
 def test_a_singular_laplacian_gets_usable_factors_or_an_error(
     library, monkeypatch, k, single, cheap
 ):
-    monkeypatch.setattr(_factorization, "_CHEAP", cheap)
+    monkeypatch.setattr(candidates, "_CHEAP", cheap)
     A, x = neumann(k), normal(0, k * k)
     try:
         y = analyse(A).factor(A, single=single) @ (A @ x)
@@ -356,8 +334,8 @@ def test_factors_say_whether_a_pivot_was_lifted(rslab):
     assert analyse(floating).factor(floating).perturbed is True
 
 
-def test_pypardiso_s_global_solver_is_left_to_the_user(monkeypatch, capfd):
-    use_only("PARDISO", monkeypatch)
+@pytest.mark.parametrize("library", ["PARDISO"], indirect=True)
+def test_pypardiso_s_global_solver_is_left_to_the_user(library, monkeypatch, capfd):
     theirs, x = pardiso_adapter.load().ps, normal(0, 400)
     settings = {"msglvl": 1, "mtype": 2, "iparm": np.ones(64, np.int32), "perm": None}
     for name, value in settings.items():

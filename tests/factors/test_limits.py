@@ -71,7 +71,7 @@ def test_the_fall_back_on_superlu_is_bounded(monkeypatch):
     for adapter in rslab_adapter, pardiso_adapter:
         monkeypatch.setattr(adapter, "load", lambda: None)
     with allowance(1e-4), pytest.raises(np.linalg.LinAlgError, match="too long"):
-        analyse(P(30)).factor(P(30))
+        analyse(P(60)).factor(P(60))
 
 
 @pytest.mark.parametrize("longest", [1e-3, 60])

@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from .._operators.memory import left_by_rlimits
+from ..._operators.memory import left_by_rlimits
 from .worker import in_worker
 
 T = TypeVar("T")
