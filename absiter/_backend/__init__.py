@@ -3,8 +3,8 @@
 `numpy_backend` defines the operations, and `numba_backend` runs them as `kernels` on the
 `thread_pool`; `deferred_backend` moves from the one to the other. `jit_policy` decides what is
 compiled, `numba_loader` whether anything can be, and `compiling` how. `kernel_cache` keeps the
-result, which `cache_lookup` finds. `process` finds the limits of the process, and keeps a
-forked child from hanging. Importing this imports no Numba.
+result, which `cache_lookup` finds, and `tally` the work done without it. `process` finds the limits
+of the process, and keeps a forked child from hanging. Importing this imports no Numba.
 """
 
 import functools
@@ -34,7 +34,7 @@ def starting_backend(
     dtype: np.dtype[Any], shape: tuple[int, int], entries: int, automatic: bool
 ) -> Backend:
     """Return the backend for a solve in one process, which may be over before kernels would pay."""
-    if defer_backend(shape, entries, automatic):
+    if defer_backend(dtype, shape, entries, automatic):
         from .deferred_backend import DeferredBackend
 
         return DeferredBackend(dtype)

@@ -1,18 +1,24 @@
-"""Products of BSR matrices: in threads if they are large, and by SciPy otherwise."""
+"""Products of BSR matrices: in threads where that pays, and else by SciPy."""
 
 import numpy as np
 import scipy.sparse
 
 from .._types import Array, Sparse
 from .csr import CSR, unsigned
-from .jit_policy import jit_enabled
+from .jit_policy import AGGREGATION, is_eager, use_kernels
 
 _COMPILED_ENTRIES = 200_000  # below this SciPy takes milliseconds, and each block shape a second
 _ROWS = 64  # that a thread takes at a time
+_USUAL_SIZES = {1, 2, 3, 6, 8}  # in elasticity; blocks of any other are accounted for by themselves
+_LOSS = 5e-10  # seconds that SciPy loses on a multiplication
 
 
-def _compiled(A: Sparse) -> bool:
-    return A.nnz >= _COMPILED_ENTRIES and A.dtype.kind == "f" and jit_enabled()
+def _compiled(A: Sparse, columns: int, passes: int) -> bool:
+    """Tell whether to use the kernel for A's blocks and so many `columns`."""
+    if A.dtype.kind != "f" or not (A.nnz >= _COMPILED_ENTRIES or is_eager()):
+        return False
+    variant = "x".join(map(str, sorted({*A.blocksize, columns} - _USUAL_SIZES)))
+    return use_kernels(AGGREGATION, _LOSS * A.nnz * columns * passes, variant)
 
 
 def _flat(A: Sparse) -> CSR:
@@ -21,7 +27,7 @@ def _flat(A: Sparse) -> CSR:
 
 def multiply(A: Sparse, B: Sparse) -> Sparse:
     """Return AB, with its blocks in no particular order."""
-    if not _compiled(A):
+    if not _compiled(A, B.blocksize[1], -(-len(B.indices) // len(B.indptr))):
         return A @ B
     from .kernels import block_products as kernels
     from .thread_pool import pool
@@ -51,7 +57,7 @@ def apply(
     """Return base + gains · AX, with a gain for each row. `out` may be `base`, but not X."""
     gains = np.broadcast_to(gains, A.shape[0]).astype(X.dtype)
     out = np.empty((A.shape[0], X.shape[1]), X.dtype) if out is None else out
-    if not _compiled(A):
+    if not _compiled(A, X.shape[1], 1):
         return np.add(0 if base is None else base, gains[:, None] * (A @ X), out=out)
     from .kernels import block_products as kernels
     from .thread_pool import pool

@@ -20,7 +20,7 @@ kernels: dict[str, Any] = {}  # all that have been handed to Numba, by their nam
 def is_cached(name: str) -> bool:
     """Tell whether the kernel with this dotted name in `kernels/` had a file when first asked."""
     *packages, module, function = name.split(".")
-    folder = _cache_folder(os.path.join(os.path.dirname(__file__), "kernels", *packages))
+    folder = cache_folder(*packages)
     with contextlib.suppress(OSError):
         for entry in os.listdir(folder):
             if entry.startswith(f"{module}.{function}-") and entry.endswith(".nbc"):
@@ -30,12 +30,12 @@ def is_cached(name: str) -> bool:
     return False
 
 
-def _cache_folder(source: str) -> str:
-    """Return the folder that Numba chooses for the kernels of a source folder."""
-    source = os.path.abspath(source)
+def cache_folder(*packages: str) -> str:
+    """Return the folder that Numba chooses for `kernels/`, or for a package within it."""
+    source = os.path.abspath(os.path.join(os.path.dirname(__file__), "kernels", *packages))
     if not (root := os.environ.get("NUMBA_CACHE_DIR")):
         beside = os.path.join(source, "__pycache__")
-        if os.path.isdir(beside) and os.access(beside, os.W_OK):
+        if os.access(beside if os.path.isdir(beside) else source, os.W_OK):
             return beside
         root = _user_folder()
     digest = hashlib.sha1(os.fsencode(source), usedforsecurity=False).hexdigest()

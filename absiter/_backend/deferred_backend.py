@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Scalar, Sparse, Vector
-from .jit_policy import leave_numpy
+from .jit_policy import MATRIX_ENTRY, VECTOR_ENTRY, VECTORS, use_kernels, variant_of
 from .numpy_backend import Backend, Product
 
 # NumPy and SciPy each bring an OpenBLAS, whose idle threads spin and hold up the other's. Up to
 # 10,000 entries, a level-1 call starts none.
 _PIECE = 10_000
-# Seconds on the nominal machine, for a double that is read.
-_VECTOR_ENTRY, _MATRIX_ENTRY = 4e-10, 1e-9
 
 
 class DeferredBackend(Backend):
@@ -30,7 +28,8 @@ class DeferredBackend(Backend):
 
     def count(self, seconds: float) -> None:
         """Note work on NumPy. Once there has been enough, take on the compiled operations."""
-        if self.compiled is None and leave_numpy(seconds * self.dtype.itemsize / 8):
+        loss = seconds * self.dtype.itemsize / 8
+        if self.compiled is None and use_kernels(VECTORS, loss, variant_of(self.dtype)):
             from .numba_backend import CompiledBackend
 
             compiled = CompiledBackend(self.dtype)
@@ -38,22 +37,22 @@ class DeferredBackend(Backend):
             vars(self).update({name: getattr(compiled, name) for name in names}, compiled=compiled)
 
     def _long_dot(self, x: Vector, y: Vector) -> Scalar:
-        self.count(_VECTOR_ENTRY * x.size)
+        self.count(VECTOR_ENTRY * x.size)
         dot, starts = self._short_dot, range(0, x.size, _PIECE)
         return sum([dot(x[i : i + _PIECE], y[i : i + _PIECE]) for i in starts], 0.0)
 
     def _long_axpy(self, x: Vector, y: Vector, size: int, a: Scalar) -> Vector:
-        self.count(_VECTOR_ENTRY * size)
+        self.count(VECTOR_ENTRY * size)
         for i in range(0, size, _PIECE):
             self._short_axpy(x[i : i + _PIECE], y[i : i + _PIECE], min(_PIECE, size - i), a)
         return y
 
     def dots(self, V: Array, w: Vector) -> Array:
-        self.count(_VECTOR_ENTRY * V.size)
+        self.count(VECTOR_ENTRY * V.size)
         return super().dots(V, w)
 
     def combine(self, c: Array, V: Array, y: Vector) -> None:
-        self.count(_VECTOR_ENTRY * V.size)
+        self.count(VECTOR_ENTRY * V.size)
         super().combine(c, V, y)
 
     def diagonal_product(self, d: Vector) -> Product:
@@ -82,7 +81,7 @@ class _DeferredProduct(Product):
 
     def _current(self, columns: int = 1) -> Product:
         if (prepare := self._prepare) is not None:
-            self.backend.count(_MATRIX_ENTRY * self._entries * columns)
+            self.backend.count(MATRIX_ENTRY * self._entries * columns)
             if self.backend.compiled is not None:
                 product = prepare(self.backend.compiled)
                 # Threads share a product that has been used often, so its storage must be final.

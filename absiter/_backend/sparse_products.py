@@ -1,4 +1,4 @@
-"""Products and transposes of CSR matrices: in threads if they are large, and by SciPy if not."""
+"""Products and transposes of CSR matrices: in threads where that pays, and else by SciPy."""
 
 from typing import Any
 
@@ -7,10 +7,18 @@ import scipy.sparse
 
 from .._types import Array, Sparse
 from .csr import csr_arrays
-from .jit_policy import use_compiled_backend
+from .jit_policy import CLASSICAL_MULTIGRID, suits_kernels, use_kernels, variant_of
 
 _ROWS = 512  # in a block
 _MOST_PARTS = 4  # of a transpose; each has a count for every column
+_LOSS = 1e-8  # seconds that SciPy loses on an entry
+
+
+def _compiled(shape: tuple[int, int], entries: int, *factors: Sparse) -> bool:
+    variant = variant_of(np.result_type(*(each.dtype for each in factors)))
+    return suits_kernels(shape, entries) and use_kernels(
+        CLASSICAL_MULTIGRID, _LOSS * entries, variant
+    )
 
 
 def multiply(A: Sparse, B: Sparse) -> Sparse:
@@ -23,7 +31,7 @@ def multiply_within(A: Sparse, B: Sparse, limit: float) -> Sparse | None:
     if A.shape[1] != B.shape[0]:
         raise ValueError(f"cannot multiply matrices of shapes {A.shape} and {B.shape}")
     shape = rows, width = A.shape[0], B.shape[1]
-    if not (min(shape) and use_compiled_backend(A.shape, max(A.nnz, B.nnz))):
+    if not (min(shape) and _compiled(A.shape, max(A.nnz, B.nnz), A, B)):
         C = scipy.sparse.csr_array(A @ B)
         return C if C.nnz <= limit else None
     from .kernels import sparse_products as kernels
@@ -41,7 +49,7 @@ def multiply_within(A: Sparse, B: Sparse, limit: float) -> Sparse | None:
 
 def transpose(A: Sparse) -> Sparse:
     """Return Aᵀ, not conjugated, in CSR form with sorted rows."""
-    if not use_compiled_backend(A.shape, A.nnz):
+    if not _compiled(A.shape, A.nnz, A):
         return scipy.sparse.csr_array(A.T)
     from .kernels import sparse_products as kernels
     from .thread_pool import pool

@@ -100,8 +100,14 @@ def approximate_cholesky(A: MatrixLike) -> LinearOperator:
 
 
 def is_laplacian_like(A: Sparse) -> bool:
-    """Tell whether `approximate_cholesky` takes a canonical CSR matrix."""
-    return A.shape[0] == A.shape[1] and _dominance(A) is not None and is_hermitian(A)
+    """Tell whether `approximate_cholesky` takes a canonical CSR matrix. This compiles nothing."""
+    diagonal = A.diagonal().real.astype(float)
+    if A.shape[0] != A.shape[1] or diagonal.min(initial=0) < 0 < diagonal.max(initial=0):
+        return False
+    sizes = scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
+    scalings = _scalings(diagonal := abs(diagonal), np.diff(A.indptr))
+    dominant = any((sizes @ scale <= (2 + _SLACK) * diagonal * scale).all() for scale in scalings)
+    return dominant and is_hermitian(A)
 
 
 def laplacian_inverse(A: Sparse) -> Preconditioner | None:

@@ -29,8 +29,10 @@ def aggregation_levels(
         return [Level(A)]
     nodes = Nodes.interleaved(A.shape[0], block_size) if block_size else find_nodes(A)
     size, place = nodes.size, nodes.node * nodes.size + nodes.slot
+    interleaved = len(place) % size == 0 and np.array_equal(place, np.arange(len(place)))
+    blocks = A.tobsr((size, size), copy=True) if interleaved else nodes.blocks(A)
     # Near-null vectors are lost in single precision.
-    blocks = nodes.blocks(A).astype(np.result_type(A.dtype, np.float64), copy=False)
+    blocks = blocks.astype(np.result_type(A.dtype, np.float64), copy=False)
     candidates = np.zeros((blocks.shape[0], size if B is None else B.shape[1]), blocks.dtype)
     if B is None:
         candidates[place, nodes.component] = 1

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._backend.jit_policy import use_compiled_backend
+from ..._backend.jit_policy import CLASSICAL_MULTIGRID, count_loss, suits_kernels, use_kernels
 from ..._backend.sparse_products import multiply, transpose
 from ..._operators.deadline import check_deadline
 from ..._operators.preconditioner import Preconditioner
 from ..._structure.scaling import scaled
 from ..._types import Array, Sparse
 from . import scipy_coarsening
+from .cycle import Apply
 from .hierarchy import COARSEST, Level, Scheme, galerkin
 from .m_matrix import orientation, relaxed, smooth_vector, upwinded, within_signs
 from .smoothers import GaussSeidelSweeps, plain_cycle
 
+_CYCLE_LOSS = 8e-9  # seconds for an entry of A, that a cycle loses without its kernels
 _COMPLEXITY = 4.5  # the entries of all levels over those of A, at most
 
 
@@ -29,15 +31,12 @@ def classical_multigrid(
     """
     dtype, eps = A.dtype, eps or float(np.finfo(A.dtype).eps)
     steps: Any = scipy_coarsening
-    cycle = functools.partial(plain_cycle, GaussSeidelSweeps, eps)
+    cycle = functools.partial(_cycle, eps, compiled)
     if A.shape[0] <= COARSEST:
         scheme = Scheme(dtype, hermitian, cycle, functools.partial(_renumbered, order=None))
         return scheme.preconditioner([Level(scheme.prepare(A))])
-    if compiled or use_compiled_backend(A.shape, A.nnz):
+    if compiled or _use_kernels(A, CLASSICAL_MULTIGRID.loss):
         from . import coarsening as steps
-        from .sweeps import compiled_cycle
-
-        cycle = functools.partial(compiled_cycle, eps)
     coarsen = functools.partial(classical_levels, steps=steps, theta=theta, eps=eps)
     order = steps.breadth_first(A) if _is_scattered(A) else None
     flips = orientation(A := _renumbered(A, order))
@@ -100,6 +99,26 @@ def classical_levels(
             levels.append(Level(A))
             room -= A.nnz
     return levels
+
+
+def _use_kernels(A: Sparse, loss: float) -> bool:
+    return suits_kernels(A.shape, A.nnz) and use_kernels(CLASSICAL_MULTIGRID, loss * A.nnz)
+
+
+def _cycle(eps: float, compiled: bool, levels: list[Level], *scales: Array | float) -> Apply:
+    """Return the cycle in the form that pays now. It keeps that form, so that it stays linear."""
+    A = levels[0].A
+    if A.shape[0] > COARSEST and (compiled or _use_kernels(A, 0.0)):
+        from .sweeps import compiled_cycle
+
+        return compiled_cycle(eps, levels, *scales)
+    cycle = plain_cycle(GaussSeidelSweeps, eps, levels, *scales)
+
+    def counted(b: Array) -> Array:
+        count_loss(CLASSICAL_MULTIGRID, _CYCLE_LOSS * A.nnz)
+        return cycle(b)
+
+    return counted if suits_kernels(A.shape, A.nnz) else cycle
 
 
 def _renumbered(A: Sparse, order: tuple[Array, Array] | None) -> Sparse:

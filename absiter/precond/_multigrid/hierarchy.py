@@ -14,7 +14,7 @@ from ..._operators.preconditioner import Preconditioner
 from ..._structure.lanczos import ritz_values
 from ..._structure.symmetry import is_hermitian
 from ..._types import Array, Sparse, Vector
-from .cycle import Apply, VCycle
+from .cycle import Apply
 
 COARSEST = 300  # unknowns that are solved densely
 
@@ -69,7 +69,7 @@ class Scheme:
 
     dtype: np.dtype[Any]
     hermitian: bool
-    cycle: Callable[..., VCycle]  # of the levels, `left` and `right`
+    cycle: Callable[..., Apply]  # of the levels, `left` and `right`
     prepare: Callable[[Sparse], Sparse] = lambda A: A
     order: tuple[Array, Array] | None = None  # and its inverse
     left: Array | float = 1.0

@@ -14,14 +14,17 @@ DOMINANCE = 10.0  # a diagonal entry so many times the rest of its row needs no 
 def diagonal_signs(A: Sparse) -> Array:
     """Return the sign of each diagonal entry, or zero where it outweighs the rest of its row."""
     diagonal = A.diagonal()
-    rest = abs(_with_values(A, A.data)).sum(axis=1) - abs(diagonal)
+    sizes = scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
+    rest = sizes @ np.ones(A.shape[1]) - abs(diagonal)
     return np.where(abs(diagonal) >= DOMINANCE * rest, 0, np.sign(diagonal))
 
 
 def strength(A: Sparse, signs: Array, theta: float) -> Sparse:
     """Return the entries on which each row depends strongly."""
     sizes = np.maximum(scaled(A, -signs, abs(signs)).data, 0)
-    least = theta * np.repeat(row_maxima(_with_values(A, sizes)), np.diff(A.indptr))
+    least = theta * np.repeat(
+        row_maxima(scipy.sparse.csr_array((sizes, A.indices, A.indptr), A.shape)), np.diff(A.indptr)
+    )
     return _with_values(A, A.data * ((sizes > 0) & (sizes >= least)))
 
 
@@ -32,11 +35,14 @@ def splitting(S: Sparse) -> Array:
     indices = S.indices.astype(np.int32), S.indptr.astype(np.int32)
     depends = np.diff(S.indptr) > 0
     coarse = RS(scipy.sparse.csr_array((S.data, *indices), S.shape)).astype(bool) & depends
-    return coarse | (depends & (abs(S) @ (coarse + abs(S) @ coarse) == 0))
+    sizes = scipy.sparse.csr_array((abs(S.data), S.indices, S.indptr), S.shape)
+    return coarse | (depends & (sizes @ (coarse + sizes @ coarse) == 0))
 
 
 def interpolation(A: Sparse, signs: Array, S: Sparse, coarse: Array, most: int = 4) -> Sparse:
     """Return extended+i interpolation in its form as a matrix product, with `most` in a row."""
+    from pyamg.util.utils import truncate_rows
+
     fine = 1.0 * ~coarse
     direct = scaled(S, fine)[:, coarse]
     among = _with_values(S, scaled(S, fine, fine).data).tocoo()
@@ -47,9 +53,7 @@ def interpolation(A: Sparse, signs: Array, S: Sparse, coarse: Array, most: int =
     sums = W.sum(axis=1)
     diagonal = A @ abs(signs) - sums  # whatever is not interpolated joins the diagonal
     diagonal = np.where(diagonal * signs > 1e-8 * abs(A.diagonal()), diagonal, -sums)
-    rows = np.repeat(np.arange(len(fine)), np.diff(W.indptr))
-    ranked = np.lexsort((-abs(W.data), rows))
-    W.data[ranked[np.arange(W.nnz) - W.indptr[rows] >= most]] = 0
+    W = truncate_rows(graph_of(W), most)
     kept = W.sum(axis=1) * diagonal
     W = scaled(W, np.divide(-sums, kept, out=np.zeros_like(kept), where=kept != 0))
     return W + scipy.sparse.eye_array(len(fine), format="csr")[:, coarse]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._backend import select_backend
+from ..._backend import starting_backend
 from ..._types import Array, Sparse, Vector
 from .cycle import Smoother, Transfer, VCycle
 from .hierarchy import Level, dense_inverse, jacobi_radius, times
@@ -16,7 +16,7 @@ _DAMPED_SHARE = 1 / 8  # Chebyshev works on eigenvalues of D⁻¹A from this sha
 
 
 def _product(A: Sparse) -> Any:
-    return select_backend(A.dtype, A.shape, A.nnz).sparse_product(A)
+    return starting_backend(A.dtype, A.shape, A.nnz, False).sparse_product(A)
 
 
 class Chebyshev:

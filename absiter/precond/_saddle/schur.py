@@ -6,19 +6,20 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..._backend import select_backend
+from ..._backend import starting_backend
+from ..._backend.jit_policy import APPROXIMATE_CHOLESKY, use_kernels
 from ..._backend.sparse_products import multiply
 from ..._factors.analysis import analyse
 from ..._operators.preconditioner import Preconditioner
 from ..._structure.graph import components
 from ..._structure.scaling import scaled
-from ..._structure.symmetry import is_hermitian
 from ..._types import Array, Sparse
-from .._approximate_cholesky import laplacian_inverse
+from .._approximate_cholesky import is_laplacian_like, laplacian_inverse
 from .block_solvers import complete_factors, converges, multigrid
 
 _SMALL = 250_000  # entries that are always affordable
 _CHEAP_FACTORS = 2e4  # operations for each entry: about the time of a solve by multigrid
+_INTERPRETED = 5000  # entries that approximate Cholesky takes without being compiled
 _GROWTH = 100  # products that forming the complement may take, for each entry of B and F
 
 
@@ -53,7 +54,7 @@ def sparse_inverse(S: Sparse, exact: bool) -> Preconditioner:
     diagonal = abs(S.diagonal())
     if not diagonal.all():  # an empty constraint
         S = S + scipy.sparse.diags_array((diagonal == 0) * (diagonal.max() or 1), dtype=S.dtype)
-    if is_hermitian(S) and (sampled := laplacian_inverse(S)) is not None:
+    if _sampling_pays(S) and (sampled := laplacian_inverse(S)) is not None:
         return sampled
     shares = np.finfo(S.dtype).eps ** (0.75 if exact else 0.6) + _pins(S)
     S = S + scipy.sparse.diags_array(shares * S.diagonal(), dtype=S.dtype)
@@ -63,6 +64,14 @@ def sparse_inverse(S: Sparse, exact: bool) -> Preconditioner:
             return M
         return complete_factors(S, analysis)
     return multigrid(S)
+
+
+def _sampling_pays(S: Sparse) -> bool:
+    """Tell whether approximate Cholesky suits S and is worth the wait. It has no library form."""
+    group = APPROXIMATE_CHOLESKY
+    return is_laplacian_like(S) and (
+        S.nnz <= _INTERPRETED or use_kernels(group, group.loss * S.nnz)
+    )
 
 
 def _pins(S: Sparse) -> Array:
@@ -131,7 +140,7 @@ def commutator_inverse(
 
 def threaded(A: Sparse) -> Preconditioner:
     """Return A as an operator on the backend's kernels."""
-    product = select_backend(A.dtype, A.shape, A.nnz).sparse_product(A)
+    product = starting_backend(A.dtype, A.shape, A.nnz, False).sparse_product(A)
 
     def apply(x: Array) -> Array:
         product.apply(x, y := np.empty(A.shape[0], A.dtype))
