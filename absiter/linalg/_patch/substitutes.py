@@ -17,7 +17,7 @@ from ..._inputs import scipy_originals
 Function = Callable[..., Any]
 Observer = Callable[[str, Function, tuple[Any, ...], dict[str, Any]], Any]
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_PACKAGE = os.path.dirname(os.path.dirname(os.path.dirname(__file__))) + os.sep
 
 NAMES = (
     *("bicg", "bicgstab", "cg", "cgs", "gcrotmk", "gmres", "lgmres", "lsmr", "lsqr", "minres"),
