@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._driver import Driver
-from .._structure.magnitudes import UNEVEN, Magnitudes
+from .._structure.magnitudes import UNEVEN
 from .._types import Array
 from .candidate import Candidate, Evidence
 
@@ -15,6 +15,11 @@ from .candidate import Candidate, Evidence
 _BACKWARD_ERROR = 100
 _ERROR = 3000
 _FEW_DIGITS = 1e-3  # an error in least squares that rounding does not excuse
+
+
+def error_tolerance(rtol: float, xtol: float | None) -> float:
+    """Return the relative error that an automatic solve accepts."""
+    return _ERROR * rtol if xtol is None else min(_ERROR * rtol, xtol)
 
 
 class Reason(enum.Enum):
@@ -40,16 +45,16 @@ class Doubt:
 class Acceptance:
     """The tolerances of one solve. A named method is held to `xtol` alone."""
 
-    def __init__(self, magnitudes: Magnitudes, driver: Driver, automatic: bool) -> None:
-        self._magnitudes, self.automatic = magnitudes, automatic
+    estimates = True  # it goes by the error of x too
+
+    def __init__(self, driver: Driver, automatic: bool) -> None:
+        self.automatic = automatic
         self._backend, self._target = driver.system.backend, driver.target
         self._rtol = driver.target / driver.equation.norm if driver.equation.norm else math.inf
         self._rtol = max(self._rtol, self._backend.eps)
         self.xtol = driver.stopping.xtol
         self.backward_tolerance = _BACKWARD_ERROR * self._rtol
-        self.error_tolerance = _ERROR * self._rtol if automatic else math.inf
-        if self.xtol is not None:
-            self.error_tolerance = min(self.error_tolerance, self.xtol)
+        self.error_tolerance = error_tolerance(self._rtol if automatic else math.inf, self.xtol)
 
     @property
     def can_doubt_error(self) -> bool:
@@ -68,7 +73,7 @@ class Acceptance:
             if not (self.automatic and left <= self._target):  # the rest is rounding
                 goal = max(self._target, self._backend.eps * self._backend.largest(errors.b))
                 return Doubt(Reason.RESIDUAL, 0.3 * goal / x.norm)
-        magnitudes = self._magnitudes
+        magnitudes = errors.magnitudes
         if self.automatic and tolerance < 1 and not magnitudes.uniform:
             if x.least_squares:
                 shares = errors.gradient_shares if magnitudes.has_adjoint else np.zeros(0)
@@ -107,6 +112,6 @@ class Acceptance:
         determined = x.estimate is None or x.estimate <= _FEW_DIGITS
         if x.evidence is Evidence.COMPLETE and x.confirmed:
             return determined
-        if not (determined and self._magnitudes.has_adjoint):
+        if not (determined and errors.magnitudes.has_adjoint):
             return False
         return self._backend.largest(errors.gradient_shares) <= errors.rounding

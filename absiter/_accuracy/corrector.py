@@ -37,11 +37,15 @@ class Corrector:
         self._system, self.strategy, self.scales = system, strategy, scales
         self._trial: tuple[object, Sensitivity] | None = None  # with the method that it tried
 
-    @cached_property
+    @property
     def magnitudes(self) -> Magnitudes:
-        """The sizes of the entries of the strategy's matrix."""
+        """The sizes of the entries of the strategy's matrix, as well as they are known."""
         runner = self.strategy.runner
-        return runner.properties.magnitudes if runner else magnitudes_of(self.strategy.system.A)
+        return runner.known.A.magnitudes if runner else self._own_magnitudes
+
+    @cached_property
+    def _own_magnitudes(self) -> Magnitudes:
+        return magnitudes_of(self.strategy.system.A)
 
     @cached_property
     def constants(self) -> Constants:
@@ -131,7 +135,7 @@ class Corrector:
         return Driver(system, self.weighted(r), None, stopping, system.A.products)
 
     def solve(
-        self, outer: RefiningDriver, r: Vector, rtol: float, solves: int, steps: int | None = None
+        self, outer: RefiningDriver, r: Vector, rtol: float, coming: int, steps: int | None = None
     ) -> Correction:
         """Solve to a tolerance. Given a number of `steps`, only the present method is tried."""
         limits = [each for each in (outer.steps_left(), steps) if each is not None]
@@ -141,7 +145,7 @@ class Corrector:
         label, before = "" if self.scales is None else "equilibration", self._products()
         with outer.following(inner, lambda: self._unscaled(inner.current_x()), label):
             if steps is None or not (self.strategy.dense or self.strategy.method):
-                self.strategy.run(inner, solves, outer.stopping.maxiter != 0)
+                self.strategy.run(inner, coming, outer.stopping.maxiter != 0)
             else:
                 self.strategy.attempt(inner)
         self._count_since(before)

@@ -2,19 +2,16 @@
 
 from collections.abc import Callable, Iterator
 
+from .._auto import calibration as fit
 from .._auto.strategy import Strategy
-from .._backend.caching import cached_property
 from .._operators import System
-from .._structure.magnitudes import UNEVEN
+from .._structure.magnitudes import UNEVEN, Magnitudes
 from .._structure.symmetry import is_hermitian
 from .._types import Array, Vector
 from .corrector import Corrector
 from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically
 
 _FEW_COLUMNS = 300  # of an operator, which are read one by one as cheaply as by probing
-_NEGLIGIBLE = 0.05  # nominal seconds that a factorisation may always take, to settle a doubt
-_CHEAP = 0.25  # and to find an x that the iteration may have got wrong
-_WIDELY = 30  # the ratio of sizes from which lines are worth scaling
 
 
 class Correctors:
@@ -24,22 +21,22 @@ class Correctors:
         """`fresh` gives another automatic strategy; `free` allows preconditioners of our own."""
         self._system, self._fresh, self._free = strategy.system, fresh, free
         self.plain = Corrector(self._system, strategy)
-        self.magnitudes = self.plain.magnitudes
         self._rows, self._columns = self._system.shape
         self._direct: dict[bool, Corrector | None] = {}
         self._scaled: dict[bool, Corrector] = {}
-        self._read_whole = False
+        self._read_whole: Magnitudes | None = None
         self._scales: dict[bool, Scales] = {}
 
-    @cached_property
-    def _skew_and_size(self) -> tuple[float, float]:
-        return self.magnitudes.skew_and_size()
+    @property
+    def magnitudes(self) -> Magnitudes:
+        """The sizes of A's entries, as well as they are known."""
+        return self._read_whole or self.plain.magnitudes
 
     @property
     def _symmetric(self) -> bool:
-        return self._skew_and_size[0] <= 100 * self._system.backend.eps
+        return self.magnitudes.skew_and_size[0] <= 100 * self._system.backend.eps
 
-    @cached_property
+    @property
     def needs_scaling(self) -> bool:
         """Whether A is so uneven that only a scaled copy is worth iterating on.
 
@@ -48,20 +45,12 @@ class Correctors:
         """
         if self.magnitudes.unevenness < self._system.backend.eps**-0.5:
             return False
-        return not (self._free and self._symmetric and self._skew_and_size[1] <= 1.01)
+        return not (self._free and self._symmetric and self.magnitudes.skew_and_size[1] <= 1.01)
 
     @property
     def trusts_factors(self) -> bool:
         """Whether A has been factored as it stands, and its pivots can be believed."""
         return self.plain.strategy.factored and not self.needs_scaling
-
-    def take_recovered(self) -> None:
-        """Use the entries of an operator, if the strategy has recovered them."""
-        runner = self.plain.strategy.runner
-        if runner and runner.properties.recovered_exactly and not self.magnitudes.exact:
-            self.magnitudes.read(runner.properties.sparse)
-            for name in "_skew_and_size", "needs_scaling":
-                vars(self).pop(name, None)
 
     def _read(self) -> None:
         """Fetch the entries of an operator: by probing, or as the fallback would be allowed to."""
@@ -70,13 +59,10 @@ class Correctors:
         # Probing can lose an entry that is tiny beside the rest of its row, and yet counts.
         whole = stored or (allowed and (self._columns <= _FEW_COLUMNS or self.needs_scaling))
         if whole and not self._read_whole:
-            self._read_whole = True
-            if not (stored and self.magnitudes.exact):
-                self.magnitudes.read()
-                vars(self).pop("_skew_and_size", None)
+            known = self.magnitudes
+            self._read_whole = known if stored and known.exact else known.with_entries()
         elif self._free and strategy.runner and not self.magnitudes.exact:
             strategy.runner.probe()
-            self.take_recovered()
 
     def _scaled_by(self, scales: Scales) -> Corrector:
         system = scaled_system(self._system, self.magnitudes.matrix, scales)
@@ -95,7 +81,7 @@ class Correctors:
     @property
     def _uneven_columns(self) -> bool:
         magnitudes = self.magnitudes
-        return magnitudes.spread(magnitudes.column_sizes) >= _WIDELY or self.needs_scaling
+        return magnitudes.spread(magnitudes.column_sizes) >= fit.UNEVEN_LINES or self.needs_scaling
 
     def _symmetric_scales(self) -> Scales | None:
         if self.magnitudes.exact:
@@ -122,8 +108,10 @@ class Correctors:
         assert runner is not None
         if self._system.backend.distributed:  # it has no complete factors
             return None
-        cost = max(_CHEAP if hidden else _NEGLIGIBLE, products * runner.costs.step() / 2)
-        if rows not in self._direct and runner.costs.least_direct <= cost:
+        cost = max(
+            fit.CHEAP if hidden else fit.NEGLIGIBLE, products * runner.known.costs.step() / 2
+        )
+        if rows not in self._direct and runner.known.costs.least_direct <= cost:
             self._read()
             copied = self._system.A.matrix is None
             if self.magnitudes.exact and (copied or self.magnitudes.unevenness >= UNEVEN):
@@ -151,7 +139,7 @@ class Correctors:
             yield direct
         if not self.needs_scaling:
             yield self.plain
-        if self.magnitudes.unevenness >= _WIDELY:
+        if self.magnitudes.unevenness >= fit.UNEVEN_LINES:
             self._read()
             if rows not in self._scaled:
                 self._scaled[rows] = self._by_entries(rows)

@@ -12,7 +12,7 @@ _SLACK = 50  # the most by which an estimate may fall short of a bound
 
 
 def with_evidence(
-    x: Candidate, corrector: Corrector, driver: Driver, test: Acceptance, solves: int
+    x: Candidate, corrector: Corrector, driver: Driver, test: Acceptance, coming: int
 ) -> Candidate:
     """Return x with an estimate that rests on evidence, or with none. The corrector found x."""
     if corrector.strategy.exact and (x.confirmed or x.estimate is not None):
@@ -31,7 +31,9 @@ def with_evidence(
             known = x.estimate is not None or seen > test.error_tolerance
             return x.with_error(seen, Evidence.TOO_DEAR) if known else x
         # Many solves had better share one trial than each find a bound.
-        if bounded := _bounded(x, corrector, test.error_tolerance, solves == 1):
+        runner = corrector.strategy.runner
+        alone = runner is not None and runner.ledger.expected_solves(coming) == 1
+        if bounded := _bounded(x, corrector, test.error_tolerance, alone):
             return bounded
         corrector.run_trial(driver, steps)
     assert corrector.sensitivity is not None
@@ -64,8 +66,8 @@ def _bounded(
     """Return x with an estimate that a dominant diagonal backs, if it bounds the error so."""
     runner = corrector.strategy.runner
     assert runner is not None
-    A = runner.properties
-    if corrector.scales is not None or not (A.magnitudes.exact and A.full_diagonal):
+    A = runner.known.A
+    if corrector.scales is not None or not (x.errors.magnitudes.exact and A.full_diagonal):
         return None
     assert A.diagonal is not None
     if not (bound := dominance_bound(x, A.diagonal, weighted, tolerance)) <= tolerance:

@@ -34,11 +34,13 @@ def _status(driver: Driver) -> Status:
 class Refinement:
     """One right-hand side. `served` is the corrector that later ones had better start with."""
 
-    def __init__(self, correctors: Correctors, driver: RefiningDriver, solves: int) -> None:
-        self._correctors, self._driver, self._solves = correctors, driver, solves
+    _acceptance = Acceptance
+
+    def __init__(self, correctors: Correctors, driver: RefiningDriver, coming: int) -> None:
+        self._correctors, self._driver, self._coming = correctors, driver, coming
         self._plain, self._tall = correctors.plain, driver.system.shape[0] > driver.system.shape[1]
         automatic = self._plain.strategy.runner is not None
-        self._test = Acceptance(correctors.magnitudes, driver, automatic)
+        self._test = self._acceptance(driver, automatic)
         self._x = self._present()
         self._doubt: Doubt | None = None
         self._best: Candidate | None = None  # of those whose residual is small enough
@@ -59,7 +61,6 @@ class Refinement:
                 return
             self._return_to(start)  # the equations may be inconsistent, and then weights matter
         self._first_pass()
-        correctors.take_recovered()
         if (status := _status(driver)).success or driver.at_floor:
             self._check(status)
         elif test.automatic and status not in _BEYOND_HELP and driver.steps_left() != 0:
@@ -90,9 +91,9 @@ class Refinement:
         """Solve to the residual test, and estimate the error from the iterates."""
         driver = self._driver
         observers, extrapolation = driver.after_step, Extrapolation(driver)
-        if self._test.automatic:  # a named method keeps its cost
+        if self._test.automatic and self._test.estimates:  # a named method keeps its cost
             driver.after_step = [*observers, extrapolation]
-        self._plain.strategy.run(driver, self._solves, driver.stopping.maxiter != 0)
+        self._plain.strategy.run(driver, self._coming, driver.stopping.maxiter != 0)
         driver.after_step = observers
         driver.error_estimate = driver.error_estimate or extrapolation.estimate(driver)
 
@@ -108,8 +109,7 @@ class Refinement:
         inexact = driver.at_floor and self._tall and driver.iterate.norm > driver.iterate.rounding()
         x = self._present(inexact or status is Status.LEAST_SQUARES)
         if not x.least_squares and (x.estimate is None or plain.strategy.factored):
-            step = Step(driver, self._test, plain, self._solves)
-            x = step.estimated(x, self._correctors.trusts_factors)
+            x = self._step(plain).estimated(x, self._correctors.trusts_factors)
         self._best = x
         self._refine(x)
 
@@ -155,8 +155,11 @@ class Refinement:
             self._conclude(verdict(driver, self._test, self._best, self._doubt, self._limit()))
         return True
 
+    def _step(self, corrector: Corrector) -> Step:
+        return Step(self._driver, self._test, corrector, self._correctors.magnitudes, self._coming)
+
     def _correct_by(self, corrector: Corrector) -> None:
-        step = Step(self._driver, self._test, corrector, self._solves)
+        step = self._step(corrector)
         if self._x.least_squares and corrector.finds_least_norm:  # x may have left that behind
             self._driver.move_to(self._driver.equation.origin(self._x.errors.x))
             self._x = replace(self._present(least_squares=True), estimate=None)
@@ -176,7 +179,7 @@ class Refinement:
         strong = strong or (x.least_squares and self._driver.at_floor)
         doubt = test.doubt(x, strong) or self._polish(x)
         if doubt is None and test.automatic and x.evidence is Evidence.UNSOUGHT:
-            x = with_evidence(x, corrector, self._driver, test, self._solves)
+            x = with_evidence(x, corrector, self._driver, test, self._coming)
             doubt = test.doubt(x, strong)
         if doubt is None or doubt.reason is not Reason.RESIDUAL:
             if self._is_best(x):

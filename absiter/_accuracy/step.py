@@ -9,6 +9,7 @@ import numpy as np
 from .._auto.floor import UNDETERMINED
 from .._driver.correction import RefiningDriver
 from .._result import Status
+from .._structure.magnitudes import Magnitudes
 from .._types import Vector
 from .acceptance import Acceptance, Doubt, Reason
 from .candidate import Candidate, Evidence
@@ -31,10 +32,16 @@ class Step:
     """Corrects the driver's x by one corrector."""
 
     def __init__(
-        self, driver: RefiningDriver, test: Acceptance, corrector: Corrector, solves: int
+        self,
+        driver: RefiningDriver,
+        test: Acceptance,
+        corrector: Corrector,
+        magnitudes: Magnitudes,
+        coming: int,
     ) -> None:
-        self._driver, self._test, self._corrector, self._solves = driver, test, corrector, solves
+        self._driver, self._test, self._corrector, self._coming = driver, test, corrector, coming
         self._backend, self._strategy = driver.system.backend, corrector.strategy
+        self._magnitudes = magnitudes
 
     def correct(self, x: Candidate, doubt: Doubt, first: bool) -> Outcome:
         """Solve for a correction and add it. The `first` corrector is the one that found x."""
@@ -51,7 +58,7 @@ class Step:
         # A mere confirmation is not worth a new set-up, unless it fails.
         steps = 2 * self._driver.iterations + 20 if only_checking and first else None
         rtol = self._tolerance(x, doubt, r)
-        correction = corrector.solve(self._driver, r, rtol, self._solves, steps)
+        correction = corrector.solve(self._driver, r, rtol, self._coming, steps)
         if correction.status is Status.LEAST_SQUARES and corrector.weights_rows:
             return Outcome(replace(x, least_squares=True))  # the weights lead to another minimum
         failure = None if correction.status.success else correction.status
@@ -60,7 +67,7 @@ class Step:
                 x = replace(x, confirmed=failure is not Status.ITERATION_LIMIT or steps is None)
             return Outcome(x, False, failure)
         new, size = self._added(x, correction)
-        if self._strategy.factored and not new.least_squares:
+        if self._strategy.factored and self._test.estimates and not new.least_squares:
             new = self.estimated(new, trusted=True)
         gained = new.errors.worst < errors.worst / 2 or size > 1e-14
         return Outcome(new, failure is None and gained, failure)
@@ -76,7 +83,7 @@ class Step:
     def _added(self, x: Candidate, correction: Correction) -> tuple[Candidate, float]:
         """Return x + d, and the size of d in the user's units or in even ones, if greater."""
         driver, backend, test, d = self._driver, self._backend, self._test, correction.d
-        magnitudes, least_squares = x.errors.magnitudes, x.least_squares
+        magnitudes, least_squares = self._magnitudes, x.least_squares
         driver.add(d)
         new = Candidate.of(driver, magnitudes)
         solved, inconsistent = (
@@ -127,7 +134,7 @@ class Step:
         if not self._strategy.factored and xtol is None:
             return Outcome(replace(x, confirmed=True))
         noise = x.errors.r + x.errors.noise()
-        correction = self._corrector.solve(driver, noise, _LEAST_REDUCTION, self._solves)
+        correction = self._corrector.solve(driver, noise, _LEAST_REDUCTION, self._coming)
         driver.move_to(x.errors.x)
         if not correction.status.success:
             unknown = replace(x, estimate=None, confirmed=xtol is None, evidence=Evidence.SINGULAR)

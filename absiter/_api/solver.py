@@ -5,29 +5,28 @@ from __future__ import annotations
 import contextlib
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from .._backend.process.locks import ForkSafeLock
 from .._driver.progress_bar import progress_bar
-from .._inputs.arguments import check_keywords
+from .._inputs.arguments import check_keywords, choice
 from .._inputs.docstrings import documented
+from .._inputs.layout import Layout
 from .._inputs.matrices import as_source, is_operator
 from .._inputs.system import working_dtype
 from .._inputs.values import ValueOrder
-from .._operators import FunctionOperator
 from .._operators.inverse import Inverse
 from .._operators.reduction import by_state, check_version, shallow_copy
 from .._result import Result
-from .._solving.prepared import PreparedSystem
+from .._solving.orientations import Orientations
 from .._solving.request import Request, sides
-from .._solving.right_hand_sides import solve_all
 from .._solving.setup import Setup, checked_setup
-from .._structure.fingerprint import Fingerprint
 from .._types import Array, MatrixLike
 from ._texts import TEXTS
 from .dispatch import solver_class
@@ -35,24 +34,14 @@ from .dispatch import solver_class
 _VERSION = 1  # of the pickled state
 
 
-class _Prepared(NamedTuple):
-    """The set-up for one dtype, and what tells whether an operator is still the one it served."""
-
-    system: PreparedSystem
-    fingerprint: Fingerprint | None
-
-    def is_outdated(self) -> bool:
-        return self.fingerprint is not None and not self.fingerprint.still_holds()
-
-
 @documented(TEXTS)
 class Solver:
     """Solve many systems with one A, or with one pattern, keeping what each solve has learnt.
 
-    It keeps the preconditioner, the workspace, the method that ``"auto"`` settled on, and the
-    directions that ``"gcrotmk"`` recycles. With ``method="auto"``, more solves make a costlier
-    set-up worthwhile. Call `Solver.solve` for each right-hand side, and `Solver.update` when the
-    values of A change. The tolerances, limits and callback given here are each solve's defaults.
+    It keeps the preconditioner or the factors, the workspace, and the last solutions, from which
+    it starts. With ``method="auto"``, more solves make a costlier set-up worthwhile. Call
+    `Solver.solve` for each right-hand side, and `Solver.update` when the values of A change. The
+    tolerances, limits and callback given here are each solve's defaults.
 
     Parameters
     ----------
@@ -64,6 +53,11 @@ class Solver:
     %(controls)s
     %(fallback)s
     %(fallback_limit)s
+    history : int, optional
+        How many earlier solutions to keep. Each solve starts from the combination of them that
+        has the least residual, and each takes the memory of 2.5 vectors. By default
+        ``method="auto"`` keeps some for a square A and uses them while they pay, and a named
+        method keeps none.
     %(method_options)s
 
     Attributes
@@ -111,7 +105,7 @@ class Solver:
 
     _reused = True
     _order: ValueOrder | None
-    _adjoint: Solver | None
+    _layout: Layout | None = None
 
     def __new__(cls, A: MatrixLike = None, **options: Any) -> Solver:
         return super().__new__((cls is Solver and solver_class(A, True)) or cls)
@@ -132,17 +126,19 @@ class Solver:
         progress: bool = False,
         time_limit: float | None = None,
         fallback_limit: int = 25_000_000,
+        history: int | None = None,
         **method_options: Any,
     ) -> None:
         if method == "gcrotmk" and self._reused:
             method_options.setdefault("truncate", "harmonic")
         self._choices: dict[str, Any] = {"method": method, "m": m, "M": M, "fallback": fallback}
         self._choices |= {"fallback_limit": fallback_limit, "options": method_options}
+        self._choices |= {"history": history}
         self._defaults: dict[str, Any] = {"rtol": rtol, "atol": atol, "xtol": xtol}
         self._defaults |= {"maxiter": maxiter}
         self._defaults |= {"callback": callback, "progress": progress, "time_limit": time_limit}
         self._lock, self._abandoned = ForkSafeLock(), 0
-        self._prepared: dict[np.dtype[Any], _Prepared] = {}
+        self._prepared: dict[np.dtype[Any], Orientations] = {}
         self._load(A)
 
     @contextlib.contextmanager
@@ -150,7 +146,7 @@ class Solver:
         """Take the lock. Ctrl-C or a fork may leave a workspace half written, so drop them."""
         with self._lock.held:
             if self._abandoned != self._lock.abandoned:
-                self._prepared, self._adjoint, self._abandoned = {}, None, self._lock.abandoned
+                self._prepared, self._abandoned = {}, self._lock.abandoned
             try:
                 yield
             except KeyboardInterrupt:
@@ -163,35 +159,32 @@ class Solver:
 
     def _set_up(self, A: MatrixLike, order: ValueOrder | None) -> None:
         source: Any = as_source("A", A)
-        if stored := not is_operator(A) or scipy.sparse.issparse(A):
+        if sparse := scipy.sparse.issparse(source):
+            source = scipy.sparse.csr_array(source, copy=True)
+        elif isinstance(source, np.ndarray):
             source = source.copy()
         with np.errstate(all="ignore"):
             setup = checked_setup(source, reused=True, **self._choices)
-            if order is None and scipy.sparse.issparse(source):
+            if order is None and sparse:
                 order = ValueOrder.of(A if scipy.sparse.issparse(A) else source, source)
-            self._adopt(source if stored else A, setup, order)
+            self._adopt(source if sparse or not is_operator(A) else A, setup, order)
+        self._layout = Layout.of(A, source)
 
     def _adopt(self, A: MatrixLike, setup: Setup, order: ValueOrder | None = None) -> None:
-        dtype = working_dtype(setup.A, None, setup.M)
-        wider = [each for each in self._prepared if each != dtype and np.can_cast(dtype, each)]
-        prepared = {each: self._prepare(setup, each) for each in [dtype, *wider]}
-        self._adjoint = None
+        dtype, earlier = working_dtype(setup.A, None, setup.M), self._prepared
+        wider = [each for each in earlier if each != dtype and np.can_cast(dtype, each)]
+        prepared = {each: Orientations(setup, each, earlier.get(each)) for each in [dtype, *wider]}
         self._A, self._setup, self._prepared, self._order = A, setup, prepared, order
         self.shape, self.dtype = (setup.A.shape[1], setup.A.shape[0]), dtype
 
-    def _prepare(self, setup: Setup, dtype: np.dtype[Any]) -> _Prepared:
-        """Set up for one dtype, with whatever the present set-up can hand on."""
-        earlier = self._prepared.get(dtype)
-        prepared = PreparedSystem(setup, dtype, None if earlier is None else earlier.system)
-        watched = setup.method == "auto" and isinstance(prepared.system.A, FunctionOperator)
-        return _Prepared(prepared, Fingerprint(prepared.system.A) if watched else None)
-
-    def _run(self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request) -> Result:
+    def _run(
+        self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request, trans: str = "N"
+    ) -> Result:
         """Solve, for a caller that has the lock."""
         with progress_bar(request.progress) as request.bar, np.errstate(all="ignore"):
-            if dtype not in self._prepared or self._prepared[dtype].is_outdated():
-                self._prepared[dtype] = self._prepare(self._setup, dtype)
-            return solve_all(self._prepared[dtype].system, B, X0, request)
+            if (prepared := self._prepared.get(dtype)) is None or prepared.is_outdated():
+                self._prepared[dtype] = prepared = Orientations(self._setup, dtype, prepared)
+            return prepared.solve(B, X0, request, trans)
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self._lock.held:
@@ -218,12 +211,17 @@ class Solver:
         )
 
     @documented(TEXTS)
-    def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
+    def solve(
+        self, b: ArrayLike, x0: ArrayLike | None = None, *, trans: str = "N", **overrides: Any
+    ) -> Result:
         """Solve Ax = b with the present A, of shape (rows, n).
 
         Parameters
         ----------
         %(b_x0)s
+        trans : {"N", "T", "H"}, default "N"
+            Whether to solve with A, with its transpose or with its conjugate transpose. All three
+            share one set-up. For the last two, an operator or an M of your own needs an rmatvec.
         **overrides
             Any of the keywords under Other Parameters, for this solve only. One that is left
             out has the value given to the constructor, or else the default stated there.
@@ -244,17 +242,20 @@ class Solver:
         >>> absiter.Solver([[2.0, 0.0], [0.0, 4.0]]).solve([1.0, 1.0], rtol=1e-12).x
         array([0.5 , 0.25])
         """
-        check_keywords("Solver.solve", overrides, ["x0", *self._defaults])
+        check_keywords("Solver.solve", overrides, ["x0", "trans", *self._defaults])
         request = Request(**(self._defaults | overrides))
-        B, X0 = sides(b, x0, self.shape[::-1])
+        forward = choice("trans", trans, ["N", "T", "H"]) == "N"
+        B, X0 = sides(b, x0, self.shape[::-1] if forward else self.shape)
         with self._interruptible():
-            return self._run(working_dtype(self._setup.A, B, X0, self._setup.M), B, X0, request)
+            dtype = working_dtype(self._setup.A, B, X0, self._setup.M)
+            return self._run(dtype, B, X0, request, trans)
 
     def update(self, A: MatrixLike) -> None:
         """Replace A by a matrix of the same shape, for the solves that follow.
 
-        Recycled directions are kept. A preconditioner given by name is rebuilt. One that
-        ``method="auto"`` chose is kept for as long as it works well.
+        Earlier solutions and recycled directions are kept, and so is the analysis of an unchanged
+        pattern. A preconditioner given by name is rebuilt. One that ``method="auto"`` chose is
+        kept, refreshed or replaced at the next solve, whichever has proved cheapest.
 
         Parameters
         ----------
@@ -285,10 +286,90 @@ class Solver:
                 A = owner
             elif order is not None and not hasattr(A, "tocsr") and np.ndim(A) == 1:
                 A, bare = order.matrix(A), True
+            if self._layout is not None and (known := self._layout.matrix(A)) is not None:
+                self._load_values(known, order if bare or order is None else order.given_as(A))
+                return
             if (shape := tuple(getattr(A, "shape", None) or np.shape(A))) != self.shape[::-1]:
                 raise ValueError(f"A has shape {shape}, but the solver's is {self.shape[::-1]}")
             # After bare values, later ones still come in the order of the caller's matrix.
             self._load(A, order if bare else None)
+
+    def _load_values(self, A: Any, order: ValueOrder | None) -> None:
+        """Take a checked copy of a matrix with the pattern of the last."""
+        with self._interruptible():
+            if not self._setup.M_is_named:
+                self._adopt(A, replace(self._setup, A=A), order)
+                return
+            with progress_bar(self._defaults["progress"]), np.errstate(all="ignore"):
+                self._adopt(A, checked_setup(A, reused=True, **self._choices), order)
+
+    def slogdet(self) -> tuple[Any, float]:
+        """Return the sign and the logarithm of the determinant of a stored square A.
+
+        They come from factors of the present A in double precision, with no pivot perturbed. For a
+        sparse A, later solves use those factors too, and `update` keeps their analysis.
+
+        Returns
+        -------
+        sign : float or complex
+            As from `numpy.linalg.slogdet`. It is 0 if A is singular to working precision.
+        logabsdet : float
+            The natural logarithm of the size of the determinant, which is then −∞.
+
+        Raises
+        ------
+        TypeError
+            If A is an operator.
+        ValueError
+            If A is not square.
+
+        Examples
+        --------
+        >>> import numpy as np, absiter
+        >>> sign, logarithm = absiter.Solver(absiter.gallery.poisson(3)).slogdet()
+        >>> float(sign * np.exp(logarithm).round(6))
+        4.0
+        """
+        with self._interruptible(), np.errstate(all="ignore"):
+            return self._invariants("slogdet").slogdet()
+
+    def inertia(self) -> tuple[int, int, int]:
+        """Count the positive, negative and zero eigenvalues of a stored Hermitian A.
+
+        The counts come from the factors of `slogdet`. An eigenvalue is zero if that of the
+        equilibrated matrix is below 1e-13 of its norm.
+
+        Returns
+        -------
+        tuple of int
+            The three counts, in that order.
+
+        Raises
+        ------
+        TypeError
+            If A is an operator.
+        ValueError
+            If A is not Hermitian.
+
+        Examples
+        --------
+        >>> import absiter
+        >>> absiter.Solver([[1.0, 2.0], [2.0, 1.0]]).inertia()
+        (1, 1, 0)
+        """
+        with self._interruptible(), np.errstate(all="ignore"):
+            return self._invariants("inertia").inertia()
+
+    def _invariants(self, name: str) -> Any:
+        from .._solving.invariants import Invariants
+
+        if is_operator(self._A) and not scipy.sparse.issparse(self._A):
+            raise TypeError(f"{name} needs the entries of A, which is an operator")
+        if self.shape[0] != self.shape[1]:
+            raise ValueError(f"{name} needs a square A, but its shape is {self.shape[::-1]}")
+        if self.dtype not in self._prepared:
+            self._prepared[self.dtype] = Orientations(self._setup, self.dtype)
+        return Invariants(self._prepared[self.dtype].forward)
 
     def matvec(self, b: ArrayLike) -> Array:
         """Solve Ax = b with the constructor's options, and return x alone.
@@ -316,18 +397,16 @@ class Solver:
         >>> absiter.Solver([[4.0]]).matvec([1.0])
         array([0.25])
         """
-        result = self.solve(b)
-        truncated = (
-            self._defaults["maxiter"] is not None or self._defaults["time_limit"] is not None
-        )
-        if not result.converged and not truncated:
-            warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+        return self._x_of(self.solve(b))
+
+    def _x_of(self, result: Result) -> Array:
+        limited = self._defaults["maxiter"] is not None or self._defaults["time_limit"] is not None
+        if not result.converged and not limited:
+            warnings.warn(result.message, RuntimeWarning, stacklevel=3)
         return result.x
 
     def rmatvec(self, b: ArrayLike) -> Array:
         """Solve Aᴴx = b with the constructor's options, and return x alone.
-
-        The first call makes a second set-up, for Aᴴ.
 
         Parameters
         ----------
@@ -350,14 +429,7 @@ class Solver:
         >>> absiter.Solver([[2j]]).rmatvec([1.0])
         array([0.+0.5j])
         """
-        with self._interruptible():
-            if self._adjoint is None:
-                choices: dict[str, Any] = dict(self._choices)
-                if (M := self._setup.M) is not None and not isinstance(choices["M"], str):
-                    choices["M"] = M.conj().T if hasattr(M, "conj") else M.adjoint()
-                A = aslinearoperator(self._A).H if is_operator(self._A) else self._A.conj().T
-                self._adjoint = Solver(A, **choices.pop("options"), **choices, **self._defaults)
-            return self._adjoint.matvec(b)
+        return self._x_of(self.solve(b, trans="H"))
 
     def aslinearoperator(self) -> LinearOperator:
         """Return the inverse of A as a LinearOperator, which follows later updates.

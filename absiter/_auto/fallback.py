@@ -8,12 +8,12 @@ from .._operators import System
 from .._operators.memory import SLIGHT, available_memory
 from .._operators.phases import phase
 from .._result import Status
-from .cost_model import CostModel
+from .._structure.structure import Structure
+from . import calibration as fit
+from .costs import CostModel
 from .floor import gradient_is_at_floor, is_at_floor
 from .plan import Plan
-from .properties import Properties
 
-_TRIFLING = 0.01  # a cost at which a second opinion is worth having
 _HELD = 5  # arrays of A's size while it is factored
 _BEYOND_HELP = (Status.STOPPED_BY_CALLBACK, Status.NON_FINITE, Status.TIME_LIMIT)
 
@@ -53,7 +53,7 @@ class Fallback:
     def rescue(self, driver: Driver, plan: Plan | None) -> None:
         """Solve directly if the last attempt, perhaps a plan's, has failed; or say why not."""
         status = driver.attempts[-1].status if driver.attempts else None
-        recipe = None if plan is None else plan.preconditioner
+        recipe = None if plan is None else plan.recipe
         if status is Status.NON_FINITE and recipe:
             status = Status.BREAKDOWN  # our own preconditioner is to blame
         if status is not None and (status.success or status in _BEYOND_HELP):
@@ -62,8 +62,8 @@ class Fallback:
             driver.remark = f" There was no dense fallback: {self.refusal}."
             return
         unfactored = self.method is None and status is not None
-        cost = CostModel(Properties(self._system)).dense if unfactored else 0.0
-        if plan and status is Status.INCONSISTENT and cost > _TRIFLING:
+        cost = CostModel(Structure(self._system)).dense if unfactored else 0.0
+        if plan and status is Status.INCONSISTENT and cost > fit.TRIFLING:
             return  # a direct method would only say the same
         if cost > max(driver.time_left(), 0):
             driver.remark = " There was no dense fallback: it would not finish in time."

@@ -14,7 +14,9 @@ from .._operators import Operator
 from .._operators.probes import norm_from_below
 from .._structure.backward_error import BackwardError
 from .._structure.magnitudes import Magnitudes
+from .._structure.structure import Structure
 from .._types import Vector
+from .plan import Plan
 
 UNDETERMINED = 1e-2  # the share of x by which rounding may move it before A is suspect
 _UNGROWN = 1e4  # a floor, in units of eps‖b‖, below which x cannot have been blown up
@@ -34,7 +36,24 @@ def gradient_is_at_floor(driver: Driver, A: Operator) -> bool:
     return gradient <= norm_from_below(A) * (iterate.rounding() + A.backend.eps * iterate.norm)
 
 
-def error_at_floor(
+def rounding_error(
+    driver: Driver, plan: Plan, A: Structure, exact: bool, attempt: Callable[[Driver], object]
+) -> float | None:
+    """Return None unless rounding has ended a plan's attempt; else its effect on x, or 0.
+
+    `exact` says that the plan has the factors of a square A.
+    """
+    if is_at_floor(driver):
+        if plan.least_squares:  # it does not blow x up
+            return 0.0
+        error = _error_at_floor(driver, A.magnitudes, attempt)
+        return math.inf if error is None and exact else error
+    ended = not driver.given_up or (plan.recipe and plan.recipe.factors)
+    level = A.rows > A.columns and ended and gradient_is_at_floor(driver, driver.method.A)
+    return 0.0 if level else None
+
+
+def _error_at_floor(
     driver: Driver, magnitudes: Magnitudes, attempt: Callable[[Driver], object]
 ) -> float | None:
     """Return how far rounding moves x: infinity if A is singular, and None if that stays unknown.

@@ -1,108 +1,150 @@
-"""The policy: in which order to try a catalogue's plans, and for how long."""
+"""The policy: in which order to try the plans, and for how long.
+
+Complete factors are all but sure to work, so every other plan is a gamble against their price.
+Together the gambles may spend that much, which bounds a solve by about twice the better choice.
+"""
 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+from . import calibration as fit
 from .catalogue import Catalogue
+from .knowledge import Knowledge
 from .plan import Plan
 from .progress import Budget
+from .reuse import Ledger
 
 
 @dataclass(frozen=True)
 class Outlook:
     """What a choice depends on, apart from the system."""
 
-    solves: int  # that are likely to share a set-up
-    fallback: float  # the cost of the dense fallback; infinite if it is not allowed
+    ledger: Ledger
     tried: Collection[tuple[Any, ...]]  # the identities of the plans that have had their turn
+    coming: int = 1  # the right-hand sides that are known to be waiting
+    digits: float = fit.DIGITS  # that a solve has to gain
+    fallback: float = math.inf  # the cost of the dense fallback, if it is allowed
     seconds: float = math.inf  # the whole time limit; what is left of it would vary by run
+    start: float = math.inf  # the ledger's total when this solve began
     singular: bool = False  # to working precision, as an attempt has shown
+
+    @property
+    def solves(self) -> int:
+        """The solves that are likely to share a set-up."""
+        return self.ledger.expected_solves(self.coming)
+
+    @property
+    def spent(self) -> float:
+        """What this solve has cost so far, shared like a set-up."""
+        return max(self.ledger.total - self.start, 0) / self.solves
+
+    def price(self, plan: Plan) -> float:
+        """Return the cost of one solve, with its share of the set-up."""
+        solve = self.ledger.observed(plan, self.digits)
+        if solve is None and plan.complete:
+            solve = plan.solve * (fit.BLOCK_SHARE if self.coming >= fit.BLOCK else 1)
+        elif solve is None:
+            solve = plan.solve * (self.digits + 1) / (fit.DIGITS + 1)
+        return (plan.once / self.ledger.matrices + plan.setup) / self.solves + solve
+
+    def chance(self, plan: Plan) -> float:
+        """Return the chance that a plan succeeds at its price."""
+        return plan.chance if self.ledger.observed(plan, self.digits) is None else 1.0
 
 
 class Policy:
-    """Chooses among the plans for one system."""
+    """Chooses among the plans for one system, and holds what it has had to find out for that."""
 
-    def __init__(self, catalogue: Catalogue) -> None:
-        self.catalogue, self._A, self._costs = catalogue, catalogue.properties, catalogue.costs
-
-    def _has_factored(self, outlook: Outlook) -> bool:
-        rivals, _ = self.catalogue.later
-        return any(plan.complete and plan.identity in outlook.tried for plan in rivals)
+    def __init__(self, catalogue: Catalogue, known: Knowledge) -> None:
+        self.catalogue, self.known = catalogue, known
 
     def _remaining(self, outlook: Outlook) -> list[Plan]:
         """Return the plans that are still worth a try, in the order that finishes soonest."""
-        rivals, last_resorts = self.catalogue.later
-        rivals = sorted(rivals, key=lambda plan: plan.cost(outlook.solves) / plan.chance)
-        # Once complete factors have failed, A is likely to be singular. Incomplete factors and
-        # other long shots are then no use, and regularised factors are.
-        if self._has_factored(outlook):
-            rivals = [plan for plan in rivals if plan.chance > 0.3]
-        plans = [*rivals, *last_resorts]
-        if outlook.singular:
-            plans.sort(key=lambda plan: not (plan.least_squares and plan.setup))
-        return [
+        plans, price = self.catalogue.later(self.known), outlook.price
+        factored = any(
+            p.complete and not p.last_resort for p in plans if p.identity in outlook.tried
+        )
+        if factored and self.catalogue.terms.regular:
+            return []
+        first = self.catalogue.first(self.known)
+        if first and outlook.ledger.observed(first, outlook.digits) is not None:
+            plans = [first, *plans]
+        plans = [
             plan
             for plan in plans
             if plan.identity not in outlook.tried
-            and plan.cost(outlook.solves) < outlook.fallback
-            and plan.setup < outlook.seconds
+            and (plan.once + plan.setup) / outlook.solves + plan.solve < outlook.fallback
+            and plan.once + plan.setup < outlook.seconds
         ]
+        rivals = [plan for plan in plans if not plan.last_resort]
+        if factored:  # A is likely to be singular, and then long shots are no use
+            rivals = [plan for plan in rivals if plan.chance > fit.GAMBLE and not plan.complete]
+        allowed = _price_of_factors(rivals, outlook) - outlook.spent
+        rivals.sort(
+            key=lambda p: (not p.complete and price(p) > allowed, price(p) / outlook.chance(p))
+        )
+        plans = rivals + [plan for plan in plans if plan.last_resort]
+        if outlook.singular:
+            plans.sort(key=lambda plan: not (plan.least_squares and plan.setup))
+        return plans
 
-    def _analyse(self, plan: Plan) -> None:
-        assert plan.analysis is not None
-        plan.analysis()
-        self.catalogue.forget()
+    def _inquire(self, plan: Plan) -> None:
+        assert plan.inquiry is not None
+        self.known = plan.inquiry(self.known)
 
-    def choose(self, outlook: Outlook) -> Plan | None:
-        """Return the plan to go on to, or None for the fallback."""
-        while True:
-            plans = self._remaining(outlook)
-            if not plans or plans[0].analysis is None:
-                return plans[0] if plans else None
-            self._analyse(plans[0])
+    def choose(self, outlook: Outlook, below: float = math.inf) -> Plan | None:
+        """Return the plan to go on to, if one is expected to cost less than `below`."""
+        while plans := self._remaining(outlook):
+            best = plans[0]
+            if below < math.inf and (
+                best.last_resort or outlook.price(best) >= below * outlook.chance(best)
+            ):
+                break
+            if best.inquiry is None:
+                return best
+            self._inquire(best)
+        return None
 
     def factors_within(self, cost: float) -> list[Plan]:
         """Return the plans with complete factors that cost no more than this."""
         while True:
-            rivals, last_resorts = self.catalogue.later
             plans = [
-                each for each in rivals + last_resorts if each.complete and each.cost(1) <= cost
+                plan
+                for plan in self.catalogue.later(self.known)
+                if plan.complete and plan.once + plan.setup + plan.solve <= cost
             ]
-            if not (unsettled := [each for each in plans if each.analysis]):
+            if not (unsettled := [plan for plan in plans if plan.inquiry]):
                 return plans
-            self._analyse(unsettled[0])
-
-    def first_look(self, step: float, outlook: Outlook) -> float:
-        """Return the iterations, at this cost each, that are cheaper than finding a `budget`."""
-        return self._costs.per_entry(1e-8) / outlook.solves / step
+            self._inquire(unsettled[0])
 
     def budget(self, plan: Plan, outlook: Outlook, step: float, most: int, firm: bool) -> Budget:
         """Return what the other plans are worth in iterations of this one, at `step` each.
 
-        With `firm`, the best of them is first analysed one step further.
+        With `firm`, the best of them is first inquired into one step further.
         """
-        if plan.least_squares and plan.setup:
-            return Budget(plan.steps, 100)
-        if firm and (plans := self._remaining(outlook)) and plans[0].analysis:
-            self._analyse(plans[0])
+        if plan.grace is not None:
+            return Budget(plan.most, plan.grace)
+        if firm and (plans := self._remaining(outlook)) and plans[0].inquiry:
+            self._inquire(plans[0])
         expected, others = outlook.fallback, self._remaining(outlook)
         for other in reversed(others):
-            cost = other.cost(outlook.solves)
-            otherwise = 0.0 if other.chance == 1 else (1 - other.chance) * expected
-            expected = min(expected, cost / other.chance, cost + otherwise)
+            cost, chance = outlook.price(other), outlook.chance(other)
+            otherwise = 0.0 if chance == 1 else (1 - chance) * expected
+            expected = min(expected, cost / chance, cost + otherwise)
+        if plan.setup:
+            expected = min(expected, _price_of_factors(others, outlook) - outlook.spent)
         steps = min(max(expected, plan.solve) / step, most)
         # Until the steps have crossed the graph, the rate says little about the rate to come.
-        # A plain diffusion is well on its way by then, so it may spend more on getting there.
-        crossing, A = self._costs.crossing(plan), self._A
-        plain = A.sparse is not None and A.full_diagonal and A.contrast < 100 and A.is_diffusion
-        patient = (3 if plain else 6) * crossing < steps
-        grace = max(steps / 12, crossing if patient else 0)
-        settled = not others or others[0].analysis is None
-        unexplored = (
-            self.catalogue.free
-            and A.sparse is None
-            and any(each.analysis for each in self.catalogue.later[0])
-        )
-        return Budget(steps, min(grace, 12) if unexplored else grace, settled)
+        crossing = self.known.A.depth / plan.reach
+        grace = max(fit.GRACE * steps, crossing if fit.CROSSINGS * crossing < steps else 0)
+        unsettled = [other for other in others if other.inquiry]
+        if unsettled and self.known.A.sparse is None:  # the inquiry may change everything
+            grace = min(grace, fit.FIRST_LOOK)
+        return Budget(steps, grace, not others or others[0].inquiry is None)
+
+
+def _price_of_factors(plans: list[Plan], outlook: Outlook) -> float:
+    prices = (outlook.price(plan) for plan in plans if plan.complete and not plan.last_resort)
+    return min(prices, default=math.inf)

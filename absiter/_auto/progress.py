@@ -7,9 +7,7 @@ from typing import NamedTuple
 from .._driver import Driver
 from .._driver.loop import GiveUp
 from .._result import Status
-
-_FIRST_LOOK = 10
-_SUPERLINEAR = 0.8  # the share of the steps in Chebyshev's bound that CG tends to need
+from . import calibration as fit
 
 
 class Budget(NamedTuple):
@@ -17,7 +15,7 @@ class Budget(NamedTuple):
 
     steps: float
     grace: float
-    settled: bool = True  # no further analysis would change it
+    settled: bool = True  # no further inquiry would change it
 
 
 class ProgressTest:
@@ -33,7 +31,8 @@ class ProgressTest:
         """
         self._first, self._most, self._budget = driver.iterations, most, budget
         self._runs = driver.runs + 1
-        self._due = min(max(_FIRST_LOOK, least), most)
+        self._due, self._gap = min(least, most), min(least, fit.FIRST_LOOK) // 2
+        self.needed = math.inf  # the iterations that a plan which is given up was heading for
         self._found: Budget | None = None
         self._optimalities: list[float] = []
 
@@ -43,7 +42,7 @@ class ProgressTest:
             self._optimalities.append(driver.method.optimality)
         if done < self._due:
             return
-        self._due = done + max(5, done // 8)
+        self._due = done + max(self._gap, int(fit.LOOK_SHARE * done))
         remaining = self._remaining(driver)
         if remaining <= done / 2 and self._found is None:
             return
@@ -53,10 +52,11 @@ class ProgressTest:
         if done < 2 * self._most and (condition := driver.method.condition_estimate()) < math.inf:
             # CG's residual may rise for a long time while its error falls.
             digits = math.log(2 * driver.history[-1] / self._goal(driver))
-            remaining = min(remaining, _SUPERLINEAR * math.sqrt(condition) / 2 * digits)
+            remaining = min(remaining, fit.SUPERLINEAR * math.sqrt(condition) / 2 * digits)
         while not self._found.settled and self._is_slow(done, remaining, self._found):
             self._found = self._budget(True)
         if self._is_slow(done, remaining, self._found):
+            self.needed = done + remaining
             raise GiveUp(Status.STAGNATED, _outlook(remaining))
 
     def _goal(self, driver: Driver) -> float:
@@ -67,16 +67,16 @@ class ProgressTest:
         if driver.runs > self._runs:  # earlier runs may have claimed more than was true
             start, checked = driver.run_start - self._first, driver.iterate.best_norm
             norms[:start] = [max(norm, checked) for norm in norms[:start]]
-        remaining = _projected(norms, self._goal(driver))
+        remaining = projected(norms, self._goal(driver))
         if not self._optimalities:
             return remaining
         goal = max(driver.stopping.rtol, driver.system.backend.eps)
-        return min(remaining, _projected(self._optimalities, goal))  # the residual may level off
+        return min(remaining, projected(self._optimalities, goal))  # the residual may level off
 
     def _is_slow(self, done: int, remaining: float, budget: Budget) -> bool:
         steps = min(budget.steps, self._most)
         # The longer a plan has run, the more often its projections have proved too hopeful.
-        slow = remaining > max(1.3 * steps - done, steps / 4)
+        slow = remaining > max(fit.OPTIMISM * steps - done, fit.NEARLY * steps)
         return slow and done >= min(budget.grace, steps)
 
 
@@ -88,7 +88,7 @@ def _outlook(remaining: float) -> str:
     return f"at its rate of convergence it needed about {rounded:,.0f} more iterations"
 
 
-def _projected(values: list[float], goal: float) -> float:
+def projected(values: list[float], goal: float) -> float:
     """Return the further iterations that reach the goal at the rate of the latest half."""
     half = len(values) // 2
     then, now = min(values[: half + 1]), min(values)

@@ -7,15 +7,12 @@ from .._driver import Driver
 from .._methods.base import Method
 from .._operators import System
 from .._operators.deadline import OutOfTime
+from . import calibration as fit
 
 if TYPE_CHECKING:  # a named method needs neither, and should not wait for their import
     from .fallback import Fallback
     from .runner import Runner
 
-_TRIAL_SHARE = 0.6  # of the steps of a solve, that a trial is likely to take
-_TRIAL_COST = 0.1
-_TRIAL_PRODUCTS = 300
-_FEW_UNKNOWNS = 2000
 _FEWEST_STEPS = 10
 
 
@@ -53,38 +50,53 @@ class Strategy:
         """Whether they are factors of A itself, so that a correction shows the whole error."""
         if self.dense is not None or self.runner is None:
             return self.dense is not None
-        return self.factored and self.runner.properties.square and not self.runner.perturbed
+        built = self.runner.built
+        return bool(
+            self.factored and self.runner.known.A.square and built and not built.M.perturbed
+        )
+
+    def inherit(self, earlier: "Strategy") -> None:
+        """Start from what has served other values of A."""
+        if self.runner is not None and earlier.runner is not None:
+            self.runner.inherit(earlier.runner)
+        elif self.named is not None and earlier.named is not None:
+            self.named.inherit(earlier.named)
 
     def trial_steps(self, iterations: int, required: bool) -> int:
         """Return the steps that a trial may take after a solve in so many; 0 if it is too dear."""
         runner = self.runner
-        if runner is None or runner.plan is None or runner.method is None:
+        if runner is None or runner.built is None or runner.method is None:
             return 0
-        A, step = runner.properties, runner.costs.iteration(runner.plan, runner.method.m)
-        likely = _TRIAL_SHARE * iterations
+        A, ledger, costs = runner.known.A, runner.ledger, runner.known.costs
+        step = runner.built.plan.iteration(runner.known, runner.method.m)
+        if not self.factored:  # a good start has spared the solve steps that the trial needs
+            iterations = max(iterations, round(runner.unaided_cost / step))
+        likely = fit.TRIAL_SHARE * iterations
+        cost = max(likely, _FEWEST_STEPS) * step
         # A function may cost anything, so only its products can be counted.
-        unpriced = A.system.A.matrix is None and A.sparse is None and A.size > _FEW_UNKNOWNS
-        dear = max(likely, _FEWEST_STEPS) * step > _TRIAL_COST or (
-            unpriced and likely > _TRIAL_PRODUCTS
-        )
-        if dear and not (required or self.factored):
-            return 0
-        spare = min(runner.costs.per_entry(4e-7), _TRIAL_COST) / step
+        unpriced = A.entries is None and A.size > fit.SMALL and likely > fit.TRIAL_PRODUCTS
+        if (cost > fit.TRIAL_COST or unpriced or runner.built.stale) and not (
+            required or self.factored
+        ):
+            if ledger.on_trials + cost > fit.TRIALS * ledger.total:
+                return 0
+            ledger.on_trials += cost
+        spare = min(fit.LOOK_CALL + costs.per_entry(fit.TRIAL_ENTRY), fit.TRIAL_COST) / step
         return int(max(4 * iterations + 2 * _FEWEST_STEPS, spare))
 
     @property
     def global_preconditioner(self) -> bool:
         """Whether one of ours joins all unknowns at each step, so that no error stays hidden."""
-        plan = None if self.runner is None else self.runner.plan
-        return bool(plan and plan.preconditioner and plan.preconditioner.reach == math.inf)
+        built = None if self.runner is None else self.runner.built
+        return built is not None and built.plan.reach == math.inf
 
     def start_with_factors(self, cost: float, sparse: bool = True) -> bool:
         """Go straight to a direct method, if there is one within a cost."""
         assert self.runner is not None
-        A, allowed = self.runner.properties, self.fallback is not None and not self.fallback.refusal
-        dense = allowed and self.runner.costs.dense <= cost
+        known, allowed = self.runner.known, self.fallback is not None and not self.fallback.refusal
+        dense = allowed and known.costs.dense <= cost
         # Sparse factors for least squares are those of the normal equations, which may lose x.
-        sparse = sparse and A.sparse is not None and (A.square or not dense)
+        sparse = sparse and known.A.sparse is not None and (known.A.square or not dense)
         if sparse and self.runner.factor_within(cost):
             return True
         self.dense_first = dense
@@ -101,20 +113,23 @@ class Strategy:
         else:
             self.runner.attempt(driver, method)
 
-    def run(self, driver: Driver, solves: int, falls_back: bool = True) -> None:
-        """Solve. `solves` is how many right-hand sides are likely to share a set-up."""
+    def run(self, driver: Driver, coming: int, falls_back: bool = True) -> None:
+        """Solve for the first of `coming` right-hand sides."""
         try:
-            self._run(driver, solves, self.fallback if falls_back else None)
+            self._run(driver, coming, self.fallback if falls_back else None)
         except OutOfTime:
             driver.run_out_of_time()
 
-    def _run(self, driver: Driver, solves: int, fallback: "Fallback | None") -> None:
+    def _run(self, driver: Driver, coming: int, fallback: "Fallback | None") -> None:
         last = None
         if self.named is not None:
             driver.attempt(self.named)
         elif self.runner and not (fallback and (fallback.method or self.dense_first)):
             allowed = fallback is not None and not fallback.refusal
-            last = self.runner.run(driver, solves, self.runner.costs.dense if allowed else math.inf)
+            dense = self.runner.known.costs.dense if allowed else math.inf
+            if self.runner.known.A.stored and self.runner.known.A.sparse is None:
+                dense /= self.runner.ledger.expected_solves(coming)
+            last = self.runner.run(driver, coming, dense)
         if fallback is not None and not driver.at_floor:
             fallback.rescue(driver, last)
         if not driver.attempts:  # only this method's own error can say what is missing

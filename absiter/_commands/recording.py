@@ -2,19 +2,19 @@
 
 import functools
 import time
-from contextvars import ContextVar
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .._result import Result
-from ..linalg._direct_inverse import RefinedInverse
+from ..linalg._direct_factors import SuperLULike, plans_seen
 from ..linalg._patch.substitutes import SUBSTITUTES, Function
 from .report import Report
 
-_FACTORING = ("factorized", "shift-invert")
+_FACTORING = ("factorized", "splu", "spilu")
+_WATCHED = ("spilu", "spsolve_triangular")  # they stay SciPy's, and are only counted
+_LEFT = "left to SciPy"
 _LEAST_SQUARES = ("lsqr", "lsmr")
 _ISTOP_FAILURES = {
     3: "the estimated condition number exceeds conlim",
@@ -23,58 +23,42 @@ _ISTOP_FAILURES = {
 }
 
 
-@dataclass
-class _Plans:
-    """What served the call that is being recorded: `spsolve` returns a bare x, which cannot say."""
+class _RecordedFactors:
+    """Stands for a `SuperLU`, and has its solves counted."""
 
-    iterative: str = "-"
-    direct: str = "SuperLU"
+    def __init__(self, factors: Any, solve: Function) -> None:
+        self._factors, self.solve = factors, solve
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        return self._factors.__class__
 
-_plans: ContextVar[_Plans | None] = ContextVar("plans", default=None)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._factors, name)
 
 
 def record_into(report: Report) -> None:
     """Have every later call of a substitute counted in `report`."""
-    _note_plans()
 
     def observe(name: str, function: Function, args: Any, keywords: dict[str, Any]) -> Any:
         size = _size(args[0] if args else keywords.get("A"))
         returned = _record(report, name, size, function, *args, **keywords)
-        if name in _FACTORING:
-            return functools.partial(_record, report, f"{name} solve", size, returned)
-        return returned
+        if name not in _FACTORING:
+            return returned
+        solve = returned if name == "factorized" else returned.solve
+        solve = functools.partial(_record, report, f"{name} solve", size, solve)
+        return solve if name == "factorized" else _RecordedFactors(returned, solve)
 
     SUBSTITUTES.observer = observe
-
-
-def _note_plans() -> None:
-    """Wrap the two places that know a plan, so that solves with no report pay nothing for it."""
-    new, solve = Result.__new__, RefinedInverse.solve
-
-    def noted_result(*args: Any, **keywords: Any) -> Result:
-        result: Result = new(*args, **keywords)
-        if (plans := _plans.get()) is not None and vars(result).get("attempts"):
-            plans.iterative = result.attempts[-1].label
-        return result
-
-    def noted_solve(inverse: RefinedInverse, *args: Any, **keywords: Any) -> Any:
-        plans = _plans.get() or _Plans()
-        plans.iterative = "-"
-        X = solve(inverse, *args, **keywords)
-        factors = vars(inverse).get("_factors")  # which are made only if iteration will not do
-        plans.direct = "SuperLU" if X is None else getattr(factors, "name", plans.iterative)
-        return X
-
-    Result.__new__ = staticmethod(noted_result)  # type: ignore[assignment]
-    RefinedInverse.solve = noted_solve  # type: ignore[assignment]
+    for name in _WATCHED:
+        SUBSTITUTES.watch(name)
 
 
 def _record(
     report: Report, name: str, size: str, function: Function, /, *args: Any, **keywords: Any
 ) -> Any:
-    plans = _Plans()
-    token, start = _plans.set(plans), time.perf_counter()
+    plans: list[str] = []
+    token, start = plans_seen.set(plans), time.perf_counter()
     try:
         returned = function(*args, **keywords)
     except BaseException as error:
@@ -82,7 +66,7 @@ def _record(
         report.add(name, size, "-", seconds, f"{type(error).__name__}: {error}")
         raise
     finally:
-        _plans.reset(token)
+        plans_seen.reset(token)
     seconds = time.perf_counter() - start
     report.add(name, size, _plan(name, returned, plans), seconds, _failure(name, returned))
     return returned
@@ -95,14 +79,14 @@ def _size(A: Any) -> str:
     return " x ".join(map(str, shape)) if isinstance(shape, tuple) and shape else "?"
 
 
-def _plan(name: str, returned: Any, plans: _Plans) -> str:
+def _plan(name: str, returned: Any, plans: list[str]) -> str:
     if name in _LEAST_SQUARES:
         return name
     if name in _FACTORING:
-        return "set-up"
+        return "set-up" if type(getattr(returned, "__self__", returned)) is SuperLULike else _LEFT
     if isinstance(returned, Result):
         return returned.attempts[-1].label if returned.attempts else returned.method
-    return plans.direct
+    return plans[-1] if plans else _LEFT
 
 
 def _failure(name: str, returned: Any) -> str | None:

@@ -103,6 +103,17 @@ class Driver:
         gain = self.system.A.gain
         return self.current_x() if gain == 1 else self.current_x() / gain
 
+    def improve_start(self, step: Callable[[Vector, Vector], None]) -> None:
+        """Let a step change x in place, given r, before any attempt. It is undone if it loses."""
+        iterate = self.iterate
+        step(iterate.x, iterate.r)
+        iterate.check()
+        if iterate.norm < iterate.best_norm:
+            iterate.keep_as_best()
+        else:
+            iterate.restore_best()
+        self.history[0] = iterate.norm
+
     def attempt(
         self,
         method: Method,

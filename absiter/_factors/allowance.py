@@ -1,6 +1,6 @@
 """A bound on the work that SuperLU may be given, since nothing can stop it once it has begun.
 
-Costs are nominal seconds, as in `_auto.cost_model`. There is no bound unless a caller sets one.
+Costs are nominal seconds, as in `_auto.calibration`. There is no bound unless a caller sets one.
 """
 
 import contextlib

@@ -96,8 +96,6 @@ class Analysis:
         except np.linalg.LinAlgError:
             return A.dtype.type(0), np.float64(-np.inf)
 
-    determinant = slogdet
-
     def inertia(self, A: Sparse, factors: SparseFactors | None = None) -> Inertia:
         """Count the positive, negative and zero eigenvalues of a Hermitian A, likewise.
 

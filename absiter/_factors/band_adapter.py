@@ -79,7 +79,6 @@ class BandCholesky:
         stored[self._targets] = A.data.take(self._places)
         if negative := stored.item(0) < 0:
             np.negative(stored, out=stored)
-        diagonal = stored[:: band.width + 1].copy()
         L, failed = factor(stored.reshape(band.n, -1).T, lower=1, overwrite_ab=1)
         if failed:
             raise LibraryError("the matrix is not definite")
@@ -91,10 +90,8 @@ class BandCholesky:
         def slogdet() -> Slogdet:
             return np.float64(-1 if negative and band.n % 2 else 1), 2 * np.log(L[0]).sum()
 
-        with np.errstate(all="ignore"):
-            pivots = L[0] ** 2 / diagonal
         inertia = (0, band.n, 0) if negative else (band.n, 0, 0)
-        return Numeric(solve, solve, L.nbytes, 0, slogdet, inertia, pivots.item(pivots.argmin()))
+        return Numeric(solve, solve, L.nbytes, 0, slogdet, inertia)
 
 
 class BandLu:

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._operators.memory import SLIGHT, available_memory
 from .._structure.graph import components
+from .._structure.matching import matched, suits_diagonal_pivots
 from .._types import Sparse
 from . import band_adapter, pardiso_adapter, rslab_adapter, superlu_adapter
 from .expanders import extrapolated_size
-from .matching import matched, suits_diagonal_pivots
 from .pattern import Pattern
 from .probes import Accuracy, Probe, measure
 from .sparse_factors import Checked
@@ -28,9 +28,6 @@ _ROUNDING_FLOOR, _STATIC_FLOOR, _SINGLE_FLOOR = 1e-14, 1e-8, 1e-5
 _SINGLE_CONTRACTION = 0.05
 _CHEAP = 1e8  # operations that SuperLU does in a moment
 _MODEST = 2**25  # bytes; factors that have fitted once are not worth another look at the limits
-_CLEAR_PIVOT = 1e-6  # of a definite matrix with a unit diagonal
-_EPS = float(np.finfo(float).eps)
-_DEFINITE = Accuracy(_EPS, 0.0, _EPS, 0.0)  # Cholesky's factors are backward stable
 
 
 def available() -> bool:
@@ -52,13 +49,6 @@ def require_room(size: float, what: str) -> None:
             f"{what} need {size / 2**30:,.2f} GiB, and this process may have "
             f"{limit / 2**30:,.2f} GiB"
         )
-
-
-def exact_factors(A: Sparse, tolerance: float) -> Any:
-    """Do as `exact.refined_factors`."""
-    from .exact import refined_factors
-
-    return refined_factors(A, tolerance)
 
 
 class _Success(NamedTuple):
@@ -146,7 +136,7 @@ class Candidates:
         return found
 
     def _as_before(self, A: Sparse) -> Checked | None:
-        """Factor in the way that last succeeded, and check no more than the factors leave open."""
+        """Factor in the way that last succeeded, and check with the probe that served then."""
         if (last := self._last) is None:
             return None
         symbolic, floor, probe = last
@@ -156,25 +146,11 @@ class Candidates:
             numeric = symbolic.factor(A, floor, again=True)
         except LibraryError:
             return None
-        if self._is_clearly_definite(A, numeric):
-            return Checked(_name(symbolic), numeric, _DEFINITE)
         if probe and (accuracy := probe.accuracy(A, numeric.solve)) and accuracy.is_clean:
             return Checked(_name(symbolic), numeric, accuracy)
         if (probe := Probe(A)).has_empty_line:
             return None
         return self._judged(symbolic, floor, A, probe, numeric)
-
-    def _is_clearly_definite(self, A: Sparse, numeric: Numeric) -> bool:
-        """Tell whether every pivot is too large to be a zero that rounding has disguised.
-
-        Rounding moves pivot k by about ε/zₖ² for a unit null vector z of the scaled matrix. If A's
-        own is constant, as is usual, zₖ² is aₖₖ over the trace.
-        """
-        if not numeric.least_pivot > _CLEAR_PIVOT:
-            return False
-        sizes = abs(self._pattern.diagonal(A))
-        smallest, largest = sizes.item(sizes.argmin()), sizes.item(sizes.argmax())
-        return numeric.least_pivot * smallest > 100 * _EPS * len(sizes) * largest
 
     def by_library(self, A: Sparse, single: bool = False) -> Checked | None:
         """Return the first factors that pass the check, or None if only SuperLU is left."""

@@ -49,7 +49,8 @@ def _alike(scales: Array, others: Array) -> bool:
 def _postorder(A: Sparse) -> Array:
     """Return an order of little fill in which each subtree of the elimination is contiguous."""
     n, places = A.shape[0], symmetric_places(A)
-    parents = elimination_tree(*(places[index] for index in A.tocoo().coords), n)
+    i, j = A.tocoo().coords
+    parents = elimination_tree(places[i], places[j], n)
     # Every root hangs from the last vertex, and a reversed preorder has children first.
     parents = np.where(parents < 0, n - 1, parents)[:-1]
     edges = parents.astype(np.intc), np.arange(n - 1, dtype=np.intc)

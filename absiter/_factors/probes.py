@@ -1,11 +1,10 @@
 """Tests of a matrix and of its factors on one random vector."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
+from .._structure.magnitudes import sizes_of
 from .._types import Array, Sparse
 from .symbolic import Solve
 
@@ -18,15 +17,12 @@ _DRIFT = 4  # the change in the size of a product up to which scales serve for o
 _SHORT = 4096  # entries; for more, BLAS would wake threads that then spin
 
 
-def _norm(x: Array) -> float:
-    if len(x) <= _SHORT:
-        return math.sqrt(np.vdot(x, x).real)
-    return math.sqrt(np.einsum("i,i", x.conj(), x).real)
-
-
-def sizes_of(A: Sparse) -> Sparse:
-    """Return |A|, which shares the indices."""
-    return scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
+def norms(X: Array) -> Any:
+    """Return the norm of a vector, or of each column. Its square has to be within range."""
+    if X.ndim == 1 and len(X) <= _SHORT:
+        return np.sqrt(np.vdot(X, X).real)
+    parts = (X.real, X.imag) if X.dtype.kind == "c" else (X,)
+    return np.sqrt(sum(np.einsum("i...,i...->...", part, part) for part in parts))
 
 
 class Accuracy(NamedTuple):
@@ -36,6 +32,8 @@ class Accuracy(NamedTuple):
     error: float
     refined: float
     worst: float  # the largest error in one unknown, which shows a null vector however short
+    backward: float = 0.0  # the residual over the solution
+    scales: tuple[Array, Array] | None = None  # of the rows and of the columns
 
     @property
     def is_usable(self) -> bool:
@@ -74,7 +72,7 @@ class Probe:
             self.rows, self.columns = rows, columns
             self.has_empty_line = not (np.isfinite(rows).all() and np.isfinite(columns).all())
             self.x = np.random.default_rng(0).random(len(columns)) - 0.5
-            self._unscaled, self._length = (columns * self.x).astype(A.dtype), _norm(self.x) or 1.0
+            self._unscaled, self._length = (columns * self.x).astype(A.dtype), norms(self.x) or 1.0
         self._first_size = 0.0
 
     def _times(self, A: Sparse, x: Array) -> Array:
@@ -90,24 +88,26 @@ class Probe:
         The later solves are steps of GCR, as an iteration would take them.
         """
         b = A @ self._unscaled
-        size = _norm(self.rows * b) or 1.0
+        size = norms(self.rows * b) or 1.0
         first = self._first_size = self._first_size or size
         if size > _DRIFT * first or size < first / _DRIFT:
             return None
         y = solve(b)
         r, errors = self.rows * (b - A @ y), abs(y / self.columns - self.x)
-        residual = left = _norm(r) / size
+        residual = left = norms(r) / size
         images: list[Array] = []
         while left > _ROUNDING and len(images) < _MOST_STEPS:
             v = self._times(A, self._solved(solve, r))
             for image in images:
                 v -= (image.conj() * v).sum() * image
-            if not _norm(v) > 0:
+            if not norms(v) > 0:
                 break
-            images.append(v / _norm(v))
+            images.append(v / norms(v))
             r = r - (images[-1].conj() * r).sum() * images[-1]
-            left = _norm(r) / size
-        return Accuracy(residual, _norm(errors) / self._length, left, errors.item(errors.argmax()))
+            left = norms(r) / size
+        error, worst = norms(errors) / self._length, errors.item(errors.argmax())
+        backward = residual * size / self._length
+        return Accuracy(residual, error, left, worst, backward, (self.rows, self.columns))
 
     @np.errstate(all="ignore")
     def contraction(self, A: Sparse, solve: Solve) -> float:
@@ -116,10 +116,10 @@ class Probe:
         The first leaves the error where the factors are worst, which no residual would show.
         """
         first = self.x - self._solved(solve, self._times(A, self.x))
-        if (size := _norm(first)) <= 1e-12 * self._length:
+        if (size := norms(first)) <= 1e-12 * self._length:
             return 0.0
         second = first - self._solved(solve, self._times(A, first))
-        return float(np.maximum(_norm(second) / size, size / self._length))
+        return float(np.maximum(norms(second) / size, size / self._length))
 
 
 def measure(A: Sparse, solve: Solve, probe: Probe | None = None) -> Accuracy:

@@ -132,7 +132,7 @@ class Rslab:
     def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
         """Factor A, lifting to `floor` the smaller pivots of its equilibrated form."""
         options: dict[str, Any] = {"preconditioner": floor, "threads": _threads(A)}
-        real, one_sign = A.dtype.kind != "c", False
+        real = A.dtype.kind != "c"
         if single:
             options["factor_dtype"] = "float32" if real else "complex64"
         if self.kind == "ldl":
@@ -144,12 +144,9 @@ class Rslab:
         solve, transposed = _solves(lease, self.size.entries)
         solves = solve, solve if self.kind == "ldl" else transposed
         solve, transposed = map(_within_range, solves) if single else solves
-        lifted, least = factors.n_perturbed, 0.0
         inertia = factors.inertia if self.kind == "ldl" and real else None
-        if one_sign and inertia and A.shape[0] in inertia[:2] and not lifted:
-            least = factors.diagnostics()["numeric"]["min_pivot"]
         slogdet = functools.partial(_slogdet, lease)
-        return Numeric(solve, transposed, factors.heap_bytes, lifted, slogdet, inertia, least)
+        return Numeric(solve, transposed, factors.heap_bytes, factors.n_perturbed, slogdet, inertia)
 
     def _run(self, values: Array, options: dict[str, Any]) -> Any:
         if self._brief and not _pool_is_lost:  # this thread keeps its pool, which a child has lost

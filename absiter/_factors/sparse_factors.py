@@ -7,10 +7,12 @@ import numpy as np
 
 from .._operators.preconditioner import Preconditioner
 from .._types import Array
-from .probes import Accuracy
+from .probes import Accuracy, norms
 from .symbolic import Inertia, Numeric, Slogdet
 
 _REAL, _COMPLEX = np.dtype(float), np.dtype(complex)
+_NOISE = float(np.finfo(float).eps) / 4  # the least backward error that a residual can show
+_MARGIN = 4  # for a probe whose error was small by chance
 
 
 class Checked(NamedTuple):
@@ -45,6 +47,7 @@ class SparseFactors(Preconditioner):
         self.seems_singular = not found.single and found.accuracy.seems_singular
         # No bound method is stored: with a cycle, the memory would wait for the collector.
         wide = _COMPLEX if dtype.kind == "c" else _REAL
+        self._scales, self._adjoint = found.accuracy.scales, False
         self._solve = solve = functools.partial(_substitute, found.numeric, wide)
         super().__init__(
             found.name,
@@ -61,7 +64,34 @@ class SparseFactors(Preconditioner):
 
         B has the shape (n,) or (n, k). The result is a new array in double precision.
         """
-        return self._solve(B, trans)
+        if not self._adjoint:
+            return self._solve(B, trans)
+        if trans == "T":
+            return self._solve(B.conj(), "N").conj()
+        return self._solve(B, "H" if trans == "N" else "N")
+
+    def of_adjoint(self) -> "SparseFactors":
+        twin: Any = super().of_adjoint()
+        twin._scales, twin._adjoint = self._scales and self._scales[::-1], not self._adjoint
+        return twin
+
+    @property
+    def is_reliable(self) -> bool:
+        """Whether the probe has shown A to be regular, and `errors` may be called."""
+        return self._scales is not None and not (self.single or self.seems_singular)
+
+    def errors(self, X: Array, R: Array) -> tuple[Array, Array]:
+        """Return each column's backward error as if A were equilibrated, and its relative error.
+
+        The second is an estimate: a residual is taken to hide as much error as the probe's did.
+        """
+        assert self._scales is not None
+        (rows, columns), probe = self._scales, self.checked.accuracy
+        length = norms((X.T / columns).T)
+        backward = norms((R.T * rows).T) / length
+        amplification = _MARGIN * probe.error / max(probe.backward, _NOISE)
+        units = norms(columns) / len(columns) ** 0.5 * length / norms(X)
+        return backward, amplification * units * np.maximum(backward, _NOISE)
 
     def slogdet(self) -> Slogdet | None:
         """Return what `numpy.linalg.slogdet` does, or None if these factors cannot vouch for it."""

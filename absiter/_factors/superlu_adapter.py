@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
+from .._inputs.scipy_originals import splu
 from .._operators.memory import available_memory
 from .._operators.preconditioner import Preconditioner
 from .._structure.graph import dense_lines

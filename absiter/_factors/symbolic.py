@@ -33,7 +33,6 @@ class Numeric(NamedTuple):
     lifted: int = 0  # pivots
     slogdet: Callable[[], Slogdet] | None = None
     inertia: Inertia | None = None
-    least_pivot: float = 0.0  # of A scaled to a unit diagonal, if the pivots show it definite
     old_pivots: bool = False  # whether the exchanges of rows were chosen for other values
 
 

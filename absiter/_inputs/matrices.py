@@ -49,6 +49,14 @@ def as_source(name: str, value: MatrixLike, finite: bool = True) -> Source:
     return _as_dense(name, value, finite)
 
 
+def adjoint_source(name: str, source: Source) -> Source:
+    """Return the conjugate transpose."""
+    if isinstance(source, Functions):
+        return source.adjoint(name)
+    transpose = source.T if isinstance(source, np.ndarray) else source.T.tocsr()
+    return transpose.conj() if source.dtype.kind == "c" else transpose
+
+
 def as_operator(name: str, source: Source, backend: Backend) -> Operator:
     """Tie a source to the backend, and so to the working dtype."""
     if isinstance(source, Functions):

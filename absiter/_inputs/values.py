@@ -1,5 +1,6 @@
 """New values for a sparse matrix, given without their indices."""
 
+import copy
 import weakref
 from typing import Any
 
@@ -24,12 +25,18 @@ class ValueOrder:
         self._given = None if given is None else weakref.ref(given)
 
     @classmethod
-    def of(cls, given: Sparse, copy: Sparse) -> "ValueOrder":
-        """Note the order of the caller's matrix, of which `copy` is our own canonical form."""
+    def of(cls, given: Sparse, ours: Sparse) -> "ValueOrder":
+        """Note the order of the caller's matrix, of which `ours` is our own canonical form."""
         listed = given.tocsr() if given.format == "bsr" else given
-        if listed.format in ("csr", "csc", "coo") and not _same_order(listed, copy):
+        if listed.format in ("csr", "csc", "coo") and not _same_order(listed, ours):
             return cls(_filled(listed, np.ones(listed.nnz, bool)).copy(), given)
-        return cls(_filled(copy, np.ones(copy.nnz, bool)), given)
+        return cls(_filled(ours, np.ones(ours.nnz, bool)), given)
+
+    def given_as(self, given: Sparse) -> "ValueOrder":
+        """Return this order, for another of the caller's matrices that has it."""
+        order = copy.copy(self)
+        order._given = weakref.ref(given)
+        return order
 
     def owner(self, values: Any) -> Sparse | None:
         """Return the caller's matrix if `values` is its very ``data``, which settles the order."""

@@ -84,6 +84,8 @@ class Method(ABC):
     m: int | None = None
     remedy: ClassVar[str] = "Try a preconditioner M, or method='auto'."
     estimates_error: ClassVar[bool] = False  # it has an `error_norm`
+    hermitian: ClassVar[bool] = False  # it needs a Hermitian A
+    recycles: ClassVar[bool] = False  # it has something to hand on, to `inherit`
     _traits = Traits()  # of the class, or as its constructor replaces them
     _loop_matrix: Any = None
     _counted = 0  # the products with A when `_small` was last asked for
@@ -129,6 +131,9 @@ class Method(ABC):
 
     def complete(self, x: Vector) -> None:  # noqa: B027
         """Add to x, or to a copy of it, whatever part of the correction is still held back."""
+
+    def inherit(self, earlier: "Method") -> None:  # noqa: B027
+        """Take over what a method has learnt of other values of A."""
 
     def finish(self, x: Vector) -> None:
         """End the run."""

@@ -124,9 +124,14 @@ class Basis:
 
     def orthogonalize(self, w: Vector, size: int) -> tuple[Array, float]:
         """Take from w its part in the first `size` rows. Return the coefficients and ‖w‖."""
-        backend, V, newest = self._backend, self.rows[:size], self._unmeasured
         if size == 0:
-            return np.empty(0, backend.wide), backend.norm(w)
+            return np.empty(0, self._backend.wide), self._backend.norm(w)
+        h = self.coefficients(w, size)
+        return h, math.sqrt(self._backend.combine_square(-h, self.rows[:size], w))
+
+    def coefficients(self, w: Vector, size: int) -> Array:
+        """Return those of w's part in the first `size` rows."""
+        backend, V, newest = self._backend, self.rows[:size], self._unmeasured
         inverse = self.inverse[:size, :size]
         if self._two_unmeasured:
             products = self._measure_two(w, w, size)[0]
@@ -137,8 +142,7 @@ class Basis:
             inverse[newest] = -overlaps.conj().dot(inverse)
             inverse[newest, newest] = 1
         self._unmeasured = None
-        h = inverse.dot(products)
-        return h, math.sqrt(backend.combine_square(-h, V, w))
+        return inverse.dot(products)
 
     def orthogonalize_two(self, w: Vector, u: Vector, size: int) -> tuple[Array, Array]:
         """Do so for two vectors. Return the coefficients, and wᴴw, wᴴu and uᴴu."""

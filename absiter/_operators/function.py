@@ -32,11 +32,20 @@ class Functions:
     # Products that built a preconditioner. The next operator made from these functions counts them.
     uncounted: list[int] = field(default_factory=list, compare=False)
 
-    def adjoint(self) -> "Functions":
+    def adjoint(self, name: str = "M") -> "Functions":
         """Return the functions of the adjoint."""
-        if self.rmatvec is None:
-            raise MissingAdjointError("the adjoint of M is needed, and M has no rmatvec")
-        return Functions(self.shape[::-1], self.dtype, self.rmatvec, self.matvec)
+        missing = MissingAdjointError(f"the adjoint of {name} is needed, and {name} has no rmatvec")
+        if (rmatvec := self.rmatvec) is None:
+            raise missing
+
+        def multiply(y: Array) -> Any:
+            try:
+                return rmatvec(y)
+            except NotImplementedError:
+                raise missing from None
+
+        products = multiply, self.matvec, self.rmatmat, self.matmat
+        return Functions(self.shape[::-1], self.dtype, *products, reentrant=self.reentrant)
 
 
 def _on_copies(function: Multiply) -> Multiply:

@@ -65,6 +65,18 @@ class Preconditioner(BatchedOperator):
         """
         return None if self._refresh is None else self._refresh(A)
 
+    @property
+    def refreshes(self) -> bool:
+        """Whether `refreshed` may succeed."""
+        return self._refresh is not None
+
+    def of_adjoint(self) -> "Preconditioner":
+        """Return the adjoint, which serves Aᴴ as this serves A."""
+        twin = self.without_recipe()
+        twin.shape, twin._functions = self.shape[::-1], self._functions[::-1]
+        twin.matrix = twin._refresh = None
+        return twin
+
     def made_by(self, function: str, A: Any, **options: Any) -> "Preconditioner":
         """Record the call of `absiter.precond` that makes this again, which is what is pickled."""
         own = A.copy() if scipy.sparse.issparse(A) else A  # the caller may change A later

@@ -11,7 +11,8 @@ def join_columns(columns: list[Result], x: Array, method: str) -> Result:
     longest = max((column.iterations for column in columns), default=0)
     residuals = np.empty((longest + 1, len(columns)))
     for j, column in enumerate(columns):
-        x[:, j] = column.x
+        if column.x.base is not x:
+            x[:, j] = column.x
         residuals[:, j] = column.residual_norm
         residuals[: len(column.residuals), j] = column.residuals
     estimates = [column.error_estimate for column in columns if column.error_estimate is not None]

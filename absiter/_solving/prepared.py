@@ -12,7 +12,7 @@ from .._driver.correction import RefiningDriver
 from .._inputs.arrays import working_vector
 from .._methods.krylov.gcrot import GCROT
 from .._operators import System
-from .._operators.deadline import until
+from .._operators.deadline import OutOfTime, until
 from .._result import Result
 from .._types import Array
 from .request import Request
@@ -21,12 +21,15 @@ from .setup import Setup
 if TYPE_CHECKING:  # a solve that only tests its residual should not wait for their import
     from .._accuracy.corrector import Corrector
     from .._accuracy.correctors import Correctors
+    from .history import History
+    from .substitution import Substitution
 
 
 class PreparedSystem:
     """Solves for one right-hand side after another. NumPy's warnings have to be off.
 
-    Every entry point ends in `start` and `run`. `solve` is the two with the usual observers.
+    Every entry point ends in `substitute`, or in `start` and `run`. `solve` is those two with the
+    usual observers.
     """
 
     def __init__(
@@ -42,7 +45,13 @@ class PreparedSystem:
             raise ValueError("fallback=True cannot be combined with bounds or damp")
         self.preferred: Corrector | None = None  # what served the last solve, if it needed one
         self.doubts: list[str] = []  # about converged solutions, until they have been reported
-        self._solves = self._reported = 0
+        self._reported = 0
+        self._substitutes = True  # the factors have not proved too inaccurate for that
+        self._history: History | None = None
+        if setup.keeps_history:
+            from . import history
+
+            self._history = history.History(self.system, setup.history)
         if earlier is not None:
             self._inherit(earlier)
 
@@ -54,15 +63,52 @@ class PreparedSystem:
         return Correctors(self.strategy, self.setup.automatic, self.setup.free)
 
     def _inherit(self, earlier: "PreparedSystem") -> None:
-        runner, former = self.strategy.runner, earlier.strategy.runner
-        if runner is not None and former is not None:
-            runner.inherit(former)
-            runner.prepare()
-            if earlier.preferred is not None:
-                self.preferred = self.correctors.inherit(earlier.correctors, earlier.preferred)
-        old, new, self._solves = earlier.strategy.method, self.strategy.method, earlier._solves
-        if isinstance(old, GCROT) and isinstance(new, GCROT):
-            new.adopt([(direction, None) for direction, _ in old.kept])
+        self.strategy.inherit(earlier.strategy)
+        if earlier.preferred is not None:
+            self.preferred = self.correctors.inherit(earlier.correctors, earlier.preferred)
+        if self._history is not None and earlier._history is not None:
+            self._history.inherit(earlier._history)
+
+    def borrow(self, other: "PreparedSystem") -> None:
+        """Take what has been set up for Aᴴ, unless this system has as much."""
+        if self.strategy.runner is not None and other.strategy.runner is not None:
+            self.strategy.runner.borrow(other.strategy.runner)
+
+    def begin(self, request: Request, coming: int) -> Any:
+        """Renew the set-up if that is due, and return it if it is factors that are enough alone."""
+        runner = self.strategy.runner
+        if runner is None or runner.built is None or self.preferred or self.strategy.dense:
+            return None
+        if request.deadline == math.inf or self.system.backend.distributed:
+            runner.begin(coming, request.seconds)
+        else:
+            try:
+                with until(request.deadline):
+                    runner.begin(coming, request.seconds)
+            except OutOfTime:  # the first plan gets the time that is left
+                return None
+        if not (runner.factored and self.strategy.system.A.matrix is not None):
+            return None
+        return runner.built.M if getattr(runner.built.M, "is_reliable", False) else None
+
+    def substitute(self, B: Array, request: Request, coming: int) -> "Substitution | None":
+        """Solve by fresh factors alone, if there are any and nobody watches the steps."""
+        factors, stopping = self.begin(request, coming), request.stopping(self.dtype)
+        if factors is None or request.observers or not self._substitutes:
+            return None
+        if self.system.A.gain != 1 or (stopping.maxiter is not None and stopping.maxiter < 2):
+            return None
+        from .substitution import Substitution
+
+        runner, B = self.strategy.runner, B.astype(self.system.backend.wide, copy=False)
+        assert runner is not None
+        found = Substitution(runner.known.A, factors, B, stopping, self.setup.regular)
+        if passed := int(found.passed.sum()):
+            runner.substituted(passed, found.steps)
+            if self._history is not None and B.ndim == 1:
+                self._history.remember(found.X.astype(self.dtype, copy=False))
+        self._substitutes = bool(passed or not B.any())
+        return found
 
     def solve(self, b: Array, x0: Array | None, request: Request, coming: int = 1) -> Result:
         """Solve for one b, the first of `coming` that are known to be waiting."""
@@ -70,12 +116,15 @@ class PreparedSystem:
         driver.after_step = request.observers
         if request.bar is not None:
             request.bar.driver = driver
+        if self._history is not None and driver.stopping.maxiter != 0:
+            self._history.improve(driver, self.strategy.runner)
         # The clocks of several ranks differ, and a set-up has to end on all of them or on none.
         with until(math.inf if self.system.backend.distributed else request.deadline):
             self.run(driver, coming)
-        result = driver.result()
-        if self.setup.reused and result.iterations and isinstance(self.strategy.method, GCROT):
-            method = self.strategy.method
+        result, method = driver.result(), self.strategy.named
+        if result.iterations and self._history is not None and result.converged:
+            self._history.remember(result.x)
+        elif result.iterations and self.setup.reused and isinstance(method, GCROT):
             method.adopt([*method.kept, (driver.iterate.x.copy(), None)])  # b may change little
             result.matvecs = driver.matvecs
         self.count_solves(1)
@@ -96,13 +145,14 @@ class PreparedSystem:
 
     def run(self, driver: RefiningDriver, coming: int = 1) -> None:
         """Iterate until the driver's conditions are met, or all that may be tried has failed."""
-        solves = coming + self._solves  # as many solves again are expected as there have been
         if not self.checks_error(driver.stopping):
-            self.strategy.run(driver, solves, driver.stopping.maxiter != 0)
+            self.strategy.run(driver, coming, driver.stopping.maxiter != 0)
             return
+        from .._accuracy.direct import DirectRefinement
         from .._accuracy.refinement import Refinement
 
-        refinement = Refinement(self.correctors, driver, solves)
+        kind = DirectRefinement if self.setup.regular else Refinement
+        refinement = kind(self.correctors, driver, coming)
         refinement.run(self.preferred)
         driver.count_checks()
         self.preferred = refinement.served
@@ -114,6 +164,9 @@ class PreparedSystem:
 
     def count_solves(self, solves: int) -> int:
         """Note finished solves, and return the products with A since the last were noted."""
+        for strategy in self.strategy, self.preferred and self.preferred.strategy:
+            if solves and strategy and strategy.runner:
+                strategy.runner.end(solves)
         products = self.system.A.products - self._reported
-        self._solves, self._reported = self._solves + solves, self.system.A.products
+        self._reported = self.system.A.products
         return products

@@ -1,5 +1,6 @@
 """The arguments that belong to one solve, rather than to the system."""
 
+import functools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._driver import Stopping
+from .._driver import Driver, Stopping
 from .._driver.callbacks import observers_for
 from .._driver.loop import Observer
 from .._driver.progress_bar import ProgressBar
@@ -35,19 +36,41 @@ class Request:
         self._atol = non_negative("atol", atol)
         self.xtol = None if xtol is None else non_negative("xtol", xtol)
         self._maxiter = None if maxiter is None else limit("maxiter", maxiter, UNLIMITED)
-        self._seconds = math.inf if time_limit is None else non_negative("time_limit", time_limit)
-        self.deadline = time.monotonic() + self._seconds
+        self.seconds = math.inf if time_limit is None else non_negative("time_limit", time_limit)
+        self.deadline = time.monotonic() + self.seconds
         self.observers: Sequence[Observer] = observers_for(callback)
         self.progress = progress
+        self.expected = 1  # solves that the caller has reason to expect, with this one
         self.bar: ProgressBar | None = None  # set by the entry point, which keeps it open
+
+    def conjugate_iterates(self) -> None:
+        """Show the callback the conjugates of the iterates, for a solve of the conjugate system."""
+        self.observers = [functools.partial(_conjugated, each) for each in self.observers]
 
     def stopping(self, dtype: np.dtype[Any]) -> Stopping:
         """Return the conditions for stopping, with the default tolerance of a dtype."""
         default = 1e-8 if dtype.char in "dD" else 1e-4
         rtol = default if self._rtol is None else self._rtol
         return Stopping(
-            rtol, self._atol, self._maxiter, None, self.deadline, self.xtol, self._seconds, True
+            rtol, self._atol, self._maxiter, None, self.deadline, self.xtol, self.seconds, True
         )
+
+
+class _Conjugate:
+    """A driver whose x is the conjugate of another's."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+
+    def current_x(self) -> Array:
+        return self._driver.current_x().conj()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._driver, name)
+
+
+def _conjugated(observer: Any, driver: Driver) -> object:
+    return observer(_Conjugate(driver))
 
 
 def sides(b: ArrayLike, x0: ArrayLike | None, shape: tuple[int, int]) -> tuple[Array, Array | None]:

@@ -13,7 +13,6 @@ from .._driver.correction import RefiningDriver
 from .._driver.loop import Observer
 from .._driver.stopping import UNLIMITED
 from .._driver.warning import warn
-from .._methods.krylov.gcrot import GCROT
 from .._operators import System
 from .._result import Result, Status
 from .._types import Array
@@ -23,6 +22,7 @@ from .prepared import PreparedSystem
 from .request import Request
 from .shared_products import shares_passes, with_shared_products
 
+_BLOCK = 64  # columns that go through factors together
 _GROUP = 16  # columns solved together; each has a workspace of its own
 
 _Scheduler = Callable[[System, Sequence[Callable[..., RefiningDriver]]], list[RefiningDriver]]
@@ -34,7 +34,12 @@ def solve_all(prepared: PreparedSystem, B: Array, X0: Array | None, request: Req
         raise ValueError("xtol cannot be combined with bounds or damp")
     prepared.doubts = []
     several = B.ndim > 1
-    result = _by_columns(prepared, B, X0, request) if several else prepared.solve(B, X0, request)
+    if several:
+        result = _by_columns(prepared, B, X0, request)
+    elif (found := prepared.substitute(B, request, request.expected)) and found.passed:
+        return found.result(found.X.astype(prepared.dtype, copy=False))
+    else:
+        result = prepared.solve(B, X0, request, request.expected)
     if doubts := prepared.doubts:
         share = f"For {len(doubts)} of the columns of b: " * several
         warn(share + doubts[0], scipy.linalg.LinAlgWarning)
@@ -44,17 +49,26 @@ def solve_all(prepared: PreparedSystem, B: Array, X0: Array | None, request: Req
 def _by_columns(prepared: PreparedSystem, B: Array, X0: Array | None, request: Request) -> Result:
     k = B.shape[1]
     starts = [None] * k if X0 is None else list(X0.T)
+    x = np.empty((prepared.system.A.shape[1], k), prepared.dtype, "F" if k > 1 else "C")
     results: list[Result] = []
     while (j := len(results)) < k:
         if (bar := request.bar) is not None:
             bar.driver, bar.column, bar.columns = None, j, k
+        if found := prepared.substitute(np.ascontiguousarray(B[:, j : j + _BLOCK]), request, k - j):
+            x[:, j : j + _BLOCK] = found.X
+            for i, passed in enumerate(found.passed.tolist(), j):
+                if passed:
+                    results.append(found.result(x[:, i], i - j))
+                else:
+                    results.append(prepared.solve(B[:, i], starts[i], request, k - i))
         # A column that has been solved alone has shown which plan works.
-        if j and results[-1].converged and k - j > 1 and (run := _scheduler(prepared, request)):
+        elif j and results[-1].converged and k - j > 1 and (run := _scheduler(prepared, request)):
             group = list(zip(B.T[j : j + _GROUP], starts[j:], strict=False))
             results += _solve_group(prepared, run, group, request, results[-1])
         else:
             results.append(prepared.solve(B[:, j], starts[j], request, k - j))
-    x = np.empty((prepared.system.A.shape[1], k), prepared.dtype)
+        if prepared.setup.regular and not all(each.converged for each in results[j:]):
+            break  # the caller has another solver to turn to
     return join_columns(results, x, prepared.setup.method)
 
 
@@ -63,12 +77,13 @@ def _scheduler(prepared: PreparedSystem, request: Request) -> _Scheduler | None:
     method = prepared.strategy.method
     if method is None or not method.traits.shares_products or request.observers or request.progress:
         return None
+    if prepared.setup.regular:  # the last digits take corrections
+        return None
     if not prepared.system.A.calibrated or prepared.strategy.dense or prepared.preferred:
         return None
     if shares_passes(method.A):
         return with_shared_products
-    recycles = isinstance(method, GCROT)
-    return on_threads if gains_from_threads(method.system) and not recycles else None
+    return on_threads if gains_from_threads(method.system) and not method.recycles else None
 
 
 def _solve_group(

@@ -2,14 +2,14 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._auto.strategy import Strategy
 from .._inputs.arguments import check_keywords, choice, count
-from .._inputs.matrices import Source
+from .._inputs.matrices import Source, adjoint_source
 from .._inputs.preconditioners import as_preconditioner
 from .._inputs.system import build_system
 from .._methods.base import Method
@@ -31,10 +31,29 @@ class Setup:
     make_method: Callable[[System], Method] | None  # None leaves the choice to the policy
     options: Mapping[str, Any] = field(default_factory=dict)
     M_name: str = "M"
+    M_is_named: bool = False  # it was built here, from its name
     free: bool = False  # no M was given, not even "none"
     fallback_limit: int | None = None  # None turns the fallback off
     reused: bool = False  # further solves are expected
     shift: float = 0.0  # the operator is A − shift·I
+    regular: bool = False  # x has to be as a direct solver's, and a singular A is refused
+    history: int | None = None  # the earlier solutions to keep; None leaves it to the strategy
+
+    @property
+    def keeps_history(self) -> bool:
+        """Whether earlier solutions are kept. They would lead a wide A from the least norm."""
+        if self.history is not None:
+            return self.history > 0
+        return self.reused and self.make_method is None and self.A.shape[0] == self.A.shape[1]
+
+    def adjoint(self) -> "Setup":
+        """Return the same choices for Aᴴ. M serves it too, unless M acts on the unknowns alone."""
+        A, M = adjoint_source("A", self.A), self.M
+        if M is not None and tuple(M.shape) != A.shape and self.M_is_named:
+            return replace(self, A=A, M=preconditioner_for(A, self.M_name, pseudo_inverse=True))
+        if M is not None and tuple(M.shape) != A.shape:
+            raise ValueError(f"M has shape {M.shape}, which cannot serve the transpose of A")
+        return replace(self, A=A, M=None if M is None else adjoint_source("M", M))
 
     def system(self, dtype: np.dtype[Any]) -> System:
         """Tie A and M to a backend."""
@@ -49,10 +68,18 @@ class Setup:
 
     def automatic(self, system: System, reused: bool = False) -> Strategy:
         """Set up the automatic choice, for this system or a scaled copy of it."""
-        from .._auto.runner import Runner  # SciPy's twelve should not wait for this import
+        return Strategy(system, _runner()(system, self.terms(reused)), self.fallback_limit)
 
-        runner = Runner(system, self.options.get("m"), self.free, reused)
-        return Strategy(system, runner, self.fallback_limit)
+    def terms(self, reused: bool) -> tuple[int | None, bool, bool, bool]:
+        """Return the fields of the strategy's `Terms`."""
+        return self.options.get("m"), self.free, reused, self.regular
+
+
+@functools.cache
+def _runner() -> Any:
+    from .._auto.runner import Runner  # SciPy's twelve should not wait for this import
+
+    return Runner.for_system
 
 
 def checked_setup(
@@ -64,6 +91,7 @@ def checked_setup(
     fallback_limit: int,
     options: dict[str, Any],
     reused: bool = False,
+    history: int | None = None,
 ) -> Setup:
     """Check the choice of method and its options, and build a preconditioner that is named."""
     from .._methods.registry import METHODS, build_method, options_of  # it imports every method
@@ -82,9 +110,11 @@ def checked_setup(
         None if automatic else functools.partial(build_method, method, options=options),
         options,
         M_name=M if isinstance(M, str) else M.name if isinstance(M, Preconditioner) else "M",
+        M_is_named=isinstance(M, str),
         free=M is None,
         fallback_limit=limit if falls_back else None,
         reused=reused,
+        history=None if history is None else count("history", history),
     )
 
 

@@ -1,6 +1,5 @@
 """The graph of a sparse matrix: its dense lines, its components and its breadth-first levels."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +49,12 @@ class Levels(NamedTuple):
     order: Array  # of the vertices that it reached
     depth: int  # the number of levels
     width: int  # the size of the largest
-    dimension: float  # that of a mesh whose levels would grow as these do
+    ends: Array  # of the first levels, in `order`
+
+    def ball(self, size: int) -> Array:
+        """Return about so many vertices near the start, in whole levels if those are thin."""
+        end = self.ends[min(int(self.ends.searchsorted(size)), len(self.ends) - 1)]
+        return np.sort(self.order[: end if size <= end <= 1.5 * size else size])
 
 
 def levels(A: Sparse, symmetric: bool = False) -> Levels:
@@ -75,9 +79,5 @@ def levels(A: Sparse, symmetric: bool = False) -> Levels:
     parent_positions, ends = position[parents[order[1:]]], [0, 1]
     while ends[-1] < len(order) and len(ends) < _MOST_LEVELS:
         ends.append(1 + int(parent_positions.searchsorted(ends[-1])))
-    widths = np.diff(ends)
-    radius = 2 * max(1, int((widths >= widths.max() / 2).argmax() + 1) // 2)
-    growth = ends[min(radius + 1, len(widths))] / ends[min(radius // 2 + 1, len(widths))]
-    dimension = math.log(growth, (radius + 1) / (radius // 2 + 1))
-    depth = len(ends) * len(order) // ends[-1]
-    return Levels(order if kept is None else kept[order], depth, int(widths.max()), dimension)
+    depth, width = len(ends) * len(order) // ends[-1], int(np.diff(ends).max())
+    return Levels(order if kept is None else kept[order], depth, width, np.array(ends))

@@ -1,5 +1,6 @@
 """Products with |A|, the matrix of the sizes of A's entries."""
 
+import copy
 import functools
 import math
 
@@ -16,6 +17,13 @@ UNEVEN = 1e3  # the ratio of sizes from which a small residual may hide an equat
 
 _LARGEST_DENSE = 2**18  # entries; of a larger array, a copy costs more than a few products
 _CHUNK = 2**15
+
+
+def sizes_of(A: Sparse) -> Sparse:
+    """Return |A| for a CSR matrix, on the same indices."""
+    sizes = copy.copy(A)  # a tenth of the time that the constructor takes
+    sizes.data = abs(A.data)
+    return sizes
 
 
 def ratio(largest: float, least: float) -> float:
@@ -42,24 +50,23 @@ class Magnitudes:
     aᵢⱼvⱼ. That holds in any units, and needs nothing but products. All sizes include A's gain.
     """
 
-    def __init__(self, A: Operator) -> None:
+    def __init__(self, A: Operator, entries: Array | Sparse | None = None) -> None:
         self.A, self._backend = A, A.backend
         large = isinstance(A.matrix, np.ndarray) and A.matrix.size > _LARGEST_DENSE
-        self.matrix = None if large else A.matrix  # without the gain
+        self.matrix = A.matrix if entries is None and not large else entries  # without the gain
 
     @property
     def exact(self) -> bool:
         """Whether the entries are at hand."""
         return self.matrix is not None
 
-    def read(self, recovered: Sparse | None = None) -> None:
-        """Take the entries from now on: those recovered, or an operator's columns one by one."""
+    def with_entries(self, recovered: Sparse | None = None) -> "Magnitudes":
+        """Return the exact sizes: of recovered entries, or of an operator's columns one by one."""
         A, matrix = self.A, self.A.matrix if recovered is None else recovered
         if matrix is None:
             matrix = dense_form(A)
             matrix /= A.gain
-        vars(self).clear()
-        self.A, self._backend, self.matrix = A, A.backend, matrix
+        return Magnitudes(A, matrix)
 
     @cached_property
     def _sizes(self) -> Array | Sparse:
@@ -67,7 +74,14 @@ class Magnitudes:
         assert A is not None
         if isinstance(A, np.ndarray):
             return abs(A)
-        return scipy.sparse.csr_array((abs(A.data), A.indices, A.indptr), A.shape)
+        return sizes_of(A)
+
+    @cached_property
+    def inverse_rounding(self) -> Array:
+        """One over the backward error that evaluating each equation of a sparse A may show."""
+        assert self.matrix is not None and not isinstance(self.matrix, np.ndarray)
+        ends = self.matrix.indptr
+        return 0.25 / self._backend.eps / np.sqrt(ends[1:] - ends[:-1] + 1.0)
 
     @cached_property
     def has_adjoint(self) -> bool:
@@ -82,7 +96,8 @@ class Magnitudes:
     def rows(self, v: Array, samples: int = 4, draw: int = 0) -> Array:
         """Return |A|v in double precision, for v ≥ 0. Each `draw` has its own samples."""
         if self.exact:
-            return self._sizes @ (v * np.float64(self.A.gain))
+            plain = self.A.gain == 1 and v.dtype == np.float64
+            return self._sizes @ (v if plain else v * np.float64(self.A.gain))
         return self._sampled(v, False, samples, draw)
 
     def columns(self, u: Array, samples: int = 4, draw: int = 0) -> Array:
@@ -115,8 +130,9 @@ class Magnitudes:
         least, largest = size_range(A.ravel("K") if isinstance(A, np.ndarray) else A.data)
         return not largest > UNEVEN * least
 
+    @cached_property
     def skew_and_size(self) -> tuple[float, float]:
-        """Return the largest entries of S − Sᴴ and of S, where S is A with a unit diagonal."""
+        """The largest entries of S − Sᴴ and of S, where S is A with a unit diagonal."""
         A = self.matrix
         if A is None or A.shape[0] != A.shape[1]:
             return np.inf, np.inf

@@ -1,9 +1,9 @@
 """A substitute for `scipy.sparse.linalg`: our solvers, and SciPy's other names.
 
-`spsolve`, `factorized` and the twelve iterative solvers are ours, with SciPy's signatures and
-defaults: `cg`, `minres`, `gmres`, `lgmres`, `gcrotmk`, `bicg`, `bicgstab`, `cgs`, `qmr`, `tfqmr`,
-`lsqr` and `lsmr`. The twelve never change to another method, and can be imported from `absiter`
-too. Every other name, such as ``splu`` or ``eigsh``, is SciPy's own.
+`spsolve`, `factorized`, `splu` and the twelve iterative solvers are ours, with SciPy's signatures
+and defaults: `cg`, `minres`, `gmres`, `lgmres`, `gcrotmk`, `bicg`, `bicgstab`, `cgs`, `qmr`,
+`tfqmr`, `lsqr` and `lsmr`. The twelve never change to another method, and can be imported from
+`absiter` too. Every other name, such as ``spilu`` or ``eigsh``, is SciPy's own.
 
 Examples
 --------
@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 import scipy.sparse.linalg as _scipy
 
-from ._direct import factorized, spsolve
+from ._direct import clear_cache, factorized, splu, spsolve
 from ._gmres import gmres
 from ._hermitian import cg, minres
 from ._lanczos import bicg, bicgstab, cgs, qmr, tfqmr
@@ -30,6 +30,7 @@ __all__ = [
     "bicgstab",
     "cg",
     "cgs",
+    "clear_cache",
     "factorized",
     "gcrotmk",
     "gmres",
@@ -38,6 +39,7 @@ __all__ = [
     "lsqr",
     "minres",
     "qmr",
+    "splu",
     "spsolve",
     "tfqmr",
 ]
@@ -64,7 +66,6 @@ if TYPE_CHECKING:
         onenormest,
         spbandwidth,
         spilu,
-        splu,
         spsolve_triangular,
         svds,
         use_solver,
@@ -91,7 +92,6 @@ if TYPE_CHECKING:
         "onenormest",
         "spbandwidth",
         "spilu",
-        "splu",
         "spsolve_triangular",
         "svds",
         "use_solver",

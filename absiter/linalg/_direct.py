@@ -1,33 +1,38 @@
-"""`spsolve` and `factorized`: SciPy's conventions, and its own routines for what they do best."""
+"""`spsolve`, `factorized` and `splu`: SciPy's conventions, and SuperLU for what it does best."""
 
 from __future__ import annotations
 
-import types
+import functools
+import importlib.util
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse import SparseEfficiencyWarning, issparse
+from scipy.sparse.linalg import MatrixRankWarning
 
+from .._auto import calibration as fit
 from .._driver.warning import warn
 from .._inputs import scipy_originals
 from .._inputs.sparse import check_structure
 from .._operators.matrix import canonical
-from .._types import Array
-from . import _direct_route as route
+from .._types import Array, Sparse
+from ._direct_factors import SuperLULike, solved
+from ._direct_memory import MEMORY
 
-_MANY = 50  # the right-hand sides that `factorized` expects
 # "NATURAL" says that the caller has ordered A for SuperLU, and any other name is SciPy's to judge.
 _ORDERINGS = (None, "COLAMD", "MMD_ATA", "MMD_AT_PLUS_A")
+_SPARSE_COLUMNS = 64  # of b, that are made dense at a time
 
 
 def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = True) -> Any:
     """Solve Ax = b to the accuracy of a direct method, as `scipy.sparse.linalg.spsolve` does.
 
     A large system is solved by the automatic strategy or by sparse factors, and x is refined until
-    each equation holds to rounding. SciPy's routine takes small, narrow and singular systems, and
-    those with an entry that is not finite.
+    each equation holds to rounding. From the second call with one pattern on, the set-up and the
+    last solutions are kept, as an `absiter.Solver` keeps them. SuperLU takes small and singular
+    systems, a narrow one at first, and those with an entry that is not finite.
 
     Parameters
     ----------
@@ -63,6 +68,7 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     See Also
     --------
     factorized : Keep the set-up for later right-hand sides.
+    clear_cache : Free what has been kept.
     absiter.solve : Solve to a tolerance, singular and rectangular systems too.
 
     Examples
@@ -71,12 +77,34 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     >>> spla.spsolve(absiter.gallery.poisson(3), [1.0, 1.0, 1.0])
     array([1.5, 2. , 1.5])
     """
-    A = _summed(A)
-    if route.is_large(A) and permc_spec in _ORDERINGS:
-        A = _converted(A, ("csc", "csr"), "spsolve requires A be CSC or CSR matrix format")
-        if (x := _solution(A, b)) is not None:
-            return x
-    return _scipy_spsolve(A, b, permc_spec, use_umfpack)
+    if _is_foreign(A) or _is_foreign(b):
+        return scipy_originals.spsolve(A, b, permc_spec, use_umfpack)
+    A = _converted(A, ("csc", "csr"), "spsolve requires A be CSC or CSR matrix format")
+    if issparse(b) and b.shape[1:] in ((), (1,)):
+        b = b.toarray()
+    b = b if issparse(b) else np.asarray(b)
+    dtype, n = _floating(A.dtype), A.shape[0]
+    usual = b.dtype.kind in "biufc" and b.ndim in (1, 2) and A.shape == (n, n) and b.shape[0] == n
+    if not (
+        usual and 0 not in b.shape and (dtype := np.promote_types(dtype, b.dtype)).char in "fdFD"
+    ):
+        return scipy_originals.spsolve(_summed(A), b, permc_spec, use_umfpack)
+    if issparse(b):
+        return _sparse_solution(_summed(A).astype(dtype), b)
+    b = b.ravel() if b.size == n else b
+    if permc_spec in _ORDERINGS and len(A.data) >= fit.WORTH_REPEATING:
+        note = MEMORY.note_on(A)
+        if (inverse := MEMORY.inverse(A, note, many=False)) is not None:
+            x = solved(inverse, b, "N", dtype)
+            MEMORY.trim()
+            if x is not None:
+                return x
+            note.decline()
+    if use_umfpack and _has_umfpack():
+        return scipy_originals.spsolve(_summed(A), b, permc_spec, use_umfpack)
+    return _by_superlu(
+        _summed(A).astype(dtype, copy=False), b.astype(dtype, copy=False), permc_spec
+    )
 
 
 def factorized(A: Any) -> Callable[..., Array]:
@@ -120,15 +148,108 @@ def factorized(A: Any) -> Callable[..., Array]:
     >>> solve(np.ones(3))
     array([1.5, 2. , 1.5])
     """
-    A = _summed(A)
-    if route.is_large(A):
-        A = _converted(A, ("csc",), "splu converted its input to CSC format")
-        if (dtype := _floating(A.dtype)).char in "fdFD" and (way := route.choose(A, _MANY)):
-            from ._direct_inverse import Factorized, RefinedInverse
+    if _is_foreign(A):
+        return scipy_originals.factorized(A)
+    if _has_umfpack() and (A.nnz if issparse(A) else 0) < fit.WORTH_REPEATING:
+        return scipy_originals.factorized(_summed(A))
+    return splu(A).solve
 
-            if (inverse := RefinedInverse.of(A, way, _MANY)) is not None:
-                return Factorized(inverse, dtype).solve
-    return scipy_originals.factorized(A)
+
+def splu(
+    A: Any,
+    permc_spec: str | None = None,
+    diag_pivot_thresh: float | None = None,
+    relax: int | None = None,
+    panel_size: int | None = None,
+    options: dict[str, Any] | None = None,
+) -> Any:
+    """Prepare to solve with A many times, as `scipy.sparse.linalg.splu` does.
+
+    A large matrix gets the set-up of `factorized`, which may be other factors than SuperLU's, or
+    none. SuperLU is then run only if ``L``, ``U``, ``perm_r``, ``perm_c`` or ``nnz`` is read. It
+    takes small, narrow and singular matrices itself, and any call that sets one of its options.
+
+    Parameters
+    ----------
+    A : sparse array or matrix, or array_like
+        The matrix, of shape (n, n), and best in CSC format.
+    permc_spec : str, optional
+        SuperLU's ordering of the columns.
+    diag_pivot_thresh : float, optional
+        Its threshold for a pivot on the diagonal.
+    relax, panel_size : int, optional
+        Its sizes of supernodes and of panels.
+    options : dict, optional
+        Its other options.
+
+    Returns
+    -------
+    scipy.sparse.linalg.SuperLU
+        Or an object that does all that one does, and passes for one with `isinstance`.
+
+    Raises
+    ------
+    ValueError
+        If A is not square.
+    RuntimeError
+        If A is exactly singular.
+
+    Warns
+    -----
+    scipy.sparse.SparseEfficiencyWarning
+        If A is not in CSC format.
+
+    See Also
+    --------
+    absiter.Solver : Repeated solves to a tolerance, which is quicker.
+    clear_cache : Free what has been kept of earlier matrices.
+
+    Examples
+    --------
+    >>> import numpy as np, absiter, absiter.linalg as spla
+    >>> lu = spla.splu(absiter.gallery.poisson(3).tocsc())
+    >>> lu.solve(np.ones(3), "T"), isinstance(lu, spla.SuperLU)
+    (array([1.5, 2. , 1.5]), True)
+    """
+    settings = permc_spec, diag_pivot_thresh, relax, panel_size, options
+    if _is_foreign(A):
+        return scipy_originals.splu(A, *settings)
+    A = _converted(A, ("csc",), "splu converted its input to CSC format")
+    plain = permc_spec in _ORDERINGS and not options and settings[1:4] == (None,) * 3
+    large = A.shape[0] == A.shape[1] and len(A.data) >= fit.WORTH_REPEATING
+    if plain and large and (dtype := _floating(A.dtype)).char in "fdFD":
+        note = MEMORY.note_on(A)
+        if (inverse := MEMORY.inverse(A, note, many=True)) is not None:
+            regular = inverse.is_regular()
+            MEMORY.trim()
+            if regular:
+                return SuperLULike(inverse, dtype, note, permc_spec)
+            note.decline()
+    return scipy_originals.splu(_summed(A), *settings)
+
+
+def clear_cache() -> None:
+    """Forget the matrices that `spsolve`, `factorized` and `splu` have met, and free their memory.
+
+    They keep the set-ups of up to four patterns that have come more than once, in at most a
+    quarter of the free memory. What `factorized` and `splu` have returned stays valid.
+
+    Examples
+    --------
+    >>> import absiter.linalg as spla
+    >>> spla.clear_cache()
+    """
+    MEMORY.clear()
+
+
+@functools.cache
+def _has_umfpack() -> bool:
+    return bool(importlib.util.find_spec("scikits") and importlib.util.find_spec("scikits.umfpack"))
+
+
+def _is_foreign(A: Any) -> bool:
+    """Tell an array of the package `sparse`, whose kind SciPy's routines give back."""
+    return hasattr(A, "to_scipy_sparse")
 
 
 def _summed(A: Any) -> Any:
@@ -142,7 +263,7 @@ def _summed(A: Any) -> Any:
 
 def _converted(A: Any, formats: tuple[str, ...], message: str) -> Any:
     if not (issparse(A) and A.format in formats):
-        A = canonical(scipy.sparse.csc_array(A))
+        A = scipy.sparse.csc_array(_summed(A))
         warn(message, SparseEfficiencyWarning)
     return A
 
@@ -152,39 +273,25 @@ def _floating(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.promote_types(dtype, np.float32) if dtype.kind in "biuf" else dtype
 
 
-def _solution(A: Any, b: Any) -> Array | None:
-    """Return x, or None if SciPy's routine should find it or raise its error."""
-    if issparse(b) and b.shape[1:] in ((), (1,)):
-        b = b.toarray()
-    if issparse(b) or hasattr(b, "to_scipy_sparse"):
-        return None  # SciPy assembles a sparse x from the solves of our `factorized`
-    b, n = np.asarray(b), A.shape[0]
-    if b.dtype.kind not in "biufc" or b.ndim not in (1, 2) or len(b) != n or not b.size:
-        return None
-    dtype, B = np.promote_types(_floating(A.dtype), b.dtype), b.reshape(n, -1)
-    if dtype.char not in "fdFD" or not (way := route.choose(A, B.shape[1])):
-        return None
-    from ._direct_inverse import RefinedInverse
-
-    inverse = RefinedInverse.of(A, way, B.shape[1]) if np.isfinite(B).all() else None
-    X = None if inverse is None else inverse.solve(B, dtype)
-    return X.ravel() if X is not None and B.shape[1] == 1 else X
+def _by_superlu(A: Sparse, b: Array, permc_spec: str | None) -> Array:
+    """Do as SciPy's `spsolve`, whose own warning would name our line and not the caller's."""
+    by_rows = A.format == "csr"
+    try:
+        factors = scipy_originals.splu(A.T if by_rows else A, permc_spec)
+    except RuntimeError as error:
+        if "singular" not in str(error):
+            raise
+        warn("Matrix is exactly singular", MatrixRankWarning)
+        return np.full(b.shape, np.nan, b.dtype)
+    return factors.solve(b, "T" if by_rows else "N")
 
 
-def _rebound(function: Any, **names: Any) -> Any:
-    """Return a copy of a function that sees other values of some global names."""
-    scope = function.__globals__ | names
-    copy = types.FunctionType(
-        function.__code__, scope, None, function.__defaults__, function.__closure__
-    )
-    copy.__kwdefaults__ = function.__kwdefaults__
-    return copy
-
-
-def _warn_our_caller(message: str, category: type[Warning], stacklevel: int = 1) -> None:
-    warn(message, category, skip=stacklevel + 1)  # this frame, and those of SciPy's routine
-
-
-# Warnings are filtered, and shown once, by the line that they name, which has to stay the caller's.
-# Catching them to issue them again would be slow, and unsafe among threads.
-_scipy_spsolve = _rebound(scipy_originals.spsolve, warn=_warn_our_caller, factorized=factorized)
+def _sparse_solution(A: Sparse, b: Sparse) -> Sparse:
+    solve = splu(A).solve
+    if b.format != "csc":
+        message = "spsolve is more efficient when sparse b is in the CSC matrix format"
+        warn(message, SparseEfficiencyWarning)
+    b, starts = b.tocsc(), range(0, b.shape[1], _SPARSE_COLUMNS)
+    blocks = (b[:, j : j + _SPARSE_COLUMNS].toarray() for j in starts)
+    parts = [scipy.sparse.csc_array(solve(B)) for B in blocks]
+    return type(A)(scipy.sparse.hstack(parts), dtype=A.dtype)

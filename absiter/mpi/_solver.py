@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._api.dispatch import solver_class
 from .._api.solver import Solver
+from .._auto.plan import Terms
 from .._auto.strategy import Strategy
 from .._driver import Driver
 from .._driver.loop import Observer
@@ -23,8 +24,7 @@ from .._operators.phases import phase
 from .._result import Result
 from .._solving.request import Request, sides
 from .._solving.setup import Setup, checked_setup
-from .._types import Array
-from ._auto.runner import DistributedRunner
+from ._auto.runner import distributed_runner
 from ._distributed import DistributedOperator, LocalOperator
 from ._multigrid.amg import amg
 from ._petsc import as_preconditioner_of, is_pc
@@ -51,8 +51,7 @@ class _DistributedSetup(Setup):
         return kind(self.A._bind("A", backend), M, backend)
 
     def automatic(self, system: System, reused: bool = False) -> Strategy:
-        runner = DistributedRunner(system, self.options.get("m"), self.free, reused)
-        return Strategy(system, runner, None)
+        return Strategy(system, distributed_runner(system, Terms(*self.terms(reused))), None)
 
 
 class DistributedSolver(Solver):
@@ -77,7 +76,8 @@ class DistributedSolver(Solver):
         kind = M if isinstance(M, str) else M is not None and (local is None or "local")
         kind = "a PETSc PC" if is_pc(M) else kind
         numbers = {key: value for key, value in setup.options.items() if np.isscalar(value)}
-        world.same(method=setup.method, M=kind, options=numbers | {"rng": None})
+        numbers.pop("rng", None)
+        world.same(method=setup.method, M=kind, options=numbers, history=setup.history)
 
         name = M if named else "M"
         if named:
@@ -95,7 +95,11 @@ class DistributedSolver(Solver):
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a distributed Solver cannot be pickled: it belongs to its ranks")
 
-    def solve(self, b: ArrayLike, x0: ArrayLike | None = None, **overrides: Any) -> Result:
+    def solve(
+        self, b: ArrayLike, x0: ArrayLike | None = None, *, trans: str = "N", **overrides: Any
+    ) -> Result:
+        if trans != "N":
+            raise NotImplementedError("a distributed Solver has no adjoint")
         with self._lock.held, self._A._world.collective():
             return self._solve(b, x0, overrides)
 
@@ -125,9 +129,6 @@ class DistributedSolver(Solver):
             if not all(self._A._world.each(A.rows == self._A.rows)):
                 raise ValueError("A must be divided among the ranks as it was")
             self._load(A)
-
-    def rmatvec(self, b: ArrayLike) -> Array:
-        raise NotImplementedError("a distributed Solver has no adjoint")
 
 
 class SingleUse(DistributedSolver):

@@ -77,7 +77,9 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
 
         functions = (to_short, to_long) if tall else (to_long, to_short)
         name = f"normal equations, {factors.name}"
-        return Preconditioner(name, shape, dtype, *functions, takes_blocks=True)
+        return Preconditioner(
+            name, shape, dtype, *functions, takes_blocks=True, perturbed=factors.perturbed
+        )
 
     return S, pseudo_inverse
 

@@ -8,7 +8,7 @@ import absiter
 from absiter import precond
 from absiter._auto.factors import Factors
 from absiter._factors.analysis import analyse
-from absiter._factors.matching import matched
+from absiter._structure.matching import matched
 from absiter.linalg._direct_route import choose
 
 from problems import P, assert_close, normal

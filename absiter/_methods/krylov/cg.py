@@ -30,7 +30,7 @@ class _Signs:
 class CG(Method):
     """The two-term recurrence at m = 2, and flexible CG with an explicit window otherwise."""
 
-    name = "cg"
+    name, hermitian = "cg", True
     estimates_error = True
     _traits = Traits(minimises="energy")
 

@@ -20,7 +20,7 @@ from .lgmres import Pair
 class GCROT(Method):
     """Keeps directions U with orthonormal images C = AU. A run is one cycle on (I − CCᴴ)AM."""
 
-    name = "gcrotmk"
+    name, recycles = "gcrotmk", True
     remedy = GMRES.remedy
 
     def __init__(
@@ -47,6 +47,10 @@ class GCROT(Method):
     def kept(self) -> list[Pair]:
         """The window as pairs (u, c), oldest first. They are views."""
         return [(self._U[slot], self._C.rows[slot]) for slot in self._ages]
+
+    def inherit(self, earlier: Method) -> None:
+        if isinstance(earlier, GCROT):
+            self.adopt([(direction, None) for direction, _ in earlier.kept])
 
     def adopt(self, kept: list[Pair]) -> None:
         """Start from the directions that an earlier solve kept. The pairs are overwritten."""

@@ -13,7 +13,7 @@ from ..base import Breakdown, Context, Method, NonFinite, Traits
 class MINRES(Method):
     """Minimises rᴴMr. The Lanczos vectors u are orthonormal in that same inner product."""
 
-    name = "minres"
+    name, hermitian = "minres", True
     _traits = Traits(minimises="residual", stall_steps=50)
 
     def __init__(self, system: System) -> None:

@@ -7,8 +7,6 @@ from typing import Any
 
 from .substitutes import SUBSTITUTES, Function
 
-_ARPACK = "scipy.sparse.linalg._eigen.arpack.arpack"
-
 
 def install() -> None:
     """Put the substitutes wherever a module has bound one of SciPy's solvers."""
@@ -16,16 +14,13 @@ def install() -> None:
     # and SciPy's `spsolve`, on which ours falls back, has to find SciPy's `factorized`.
     homes = {original.__module__ for original, _ in SUBSTITUTES.pairs}
     _exchange(SUBSTITUTES.pairs, (names for name, names in _namespaces() if name not in homes))
-    # ARPACK alone loses `splu`, since other callers read its factors.
-    _exchange([SUBSTITUTES.shift_invert], (each for name, each in _namespaces() if name == _ARPACK))
     SUBSTITUTES.active = True
 
 
 def uninstall() -> None:
     """Put SciPy's solvers back, also in the modules that were imported in the meantime."""
     SUBSTITUTES.active = False
-    pairs = [*SUBSTITUTES.pairs, SUBSTITUTES.shift_invert]
-    _exchange([(new, old) for old, new in pairs], (names for _, names in _namespaces()))
+    _exchange([(new, old) for old, new in SUBSTITUTES.pairs], (names for _, names in _namespaces()))
 
 
 def _namespaces() -> Iterator[tuple[str, dict[str, Any]]]:

@@ -21,7 +21,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(os.path.dirname(__file__))) + os.sep
 
 NAMES = (
     *("bicg", "bicgstab", "cg", "cgs", "gcrotmk", "gmres", "lgmres", "lsmr", "lsqr", "minres"),
-    *("qmr", "tfqmr", "spsolve", "factorized"),
+    *("qmr", "tfqmr", "spsolve", "factorized", "splu"),
 )
 
 
@@ -35,7 +35,10 @@ class Substitutes:
         self.active = False
         self.observer: Observer | None = None  # makes each call in our stead, to record it
         self.pairs = [self._pair(name, getattr(linalg, name)) for name in NAMES]
-        self.shift_invert = self._shift_invert(linalg.factorized)
+
+    def watch(self, name: str) -> None:
+        """Let the observer see the calls of a function that stays SciPy's."""
+        self.pairs.append(self._pair(name, getattr(scipy_originals, name)))
 
     def _call(self, name: str, ours: Function, args: Any, keywords: dict[str, Any]) -> Any:
         if self.observer is None:
@@ -55,21 +58,6 @@ class Substitutes:
         substitute.__module__ = "scipy.sparse.linalg"
         vars(substitute).update(_scipy_original=original, __signature__=inspect.signature(original))
         return original, substitute
-
-    def _shift_invert(self, factorized: Function) -> tuple[Function, Function]:
-        def splu(A: Any, *args: Any, **keywords: Any) -> Any:
-            if not self.active or args or keywords:
-                return scipy_originals.splu(A, *args, **keywords)
-            return _Inverse(self._call("shift-invert", factorized, (A,), {}))
-
-        return scipy_originals.splu, splu
-
-
-class _Inverse:
-    """The one part of a `SuperLU` object that ARPACK's shift-invert mode uses."""
-
-    def __init__(self, solve: Function) -> None:
-        self.solve = solve
 
 
 def _called_by_us() -> bool:

@@ -43,10 +43,11 @@ class _Patch(AbstractContextManager[None]):
 def patch_scipy() -> AbstractContextManager[None]:
     """Put our solvers in the place of SciPy's, throughout the process.
 
-    The twelve iterative solvers, `spsolve` and `factorized` are replaced in `scipy.sparse.linalg`
-    and in the globals of every loaded module that has bound them, under whatever name. The
-    shift-invert mode of `eigs` and `eigsh` then solves with ours too. `splu` and `spilu` stay
-    SciPy's. The patch acts at once, and a second call changes nothing.
+    The twelve iterative solvers, `spsolve`, `factorized` and `splu` are replaced in
+    `scipy.sparse.linalg` and in the globals of every loaded module that has bound them, under
+    whatever name. The shift-invert mode of `eigs` and `eigsh`, and the BDF and Radau methods of
+    `solve_ivp`, then solve with ours too. The patch acts at once, and a second call changes
+    nothing.
 
     Returns
     -------

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from ..._accuracy.equilibration import Scales, scaled_system
 from ..._backend.caching import cached_property
-from ..._structure.magnitudes import UNEVEN, Magnitudes, magnitudes_of, size_range
+from ..._structure.magnitudes import UNEVEN, Magnitudes, magnitudes_of, size_range, sizes_of
 from ..._structure.symmetry import is_hermitian
 from ..._types import Array, Sparse, Vector
 from .._distributed import DistributedMatrix
@@ -44,10 +43,7 @@ class _StoredMagnitudes(_SampledMagnitudes):
 
     @cached_property
     def _parts(self) -> list[Sparse]:
-        return [
-            scipy.sparse.csr_array((abs(part.data), part.indices, part.indptr), part.shape)
-            for part in (self.A.owner.block, self.A.owner.coupling)
-        ]
+        return [sizes_of(self.A.owner.block), sizes_of(self.A.owner.coupling)]
 
     def rows(self, v: Array, samples: int = 4, draw: int = 0) -> Array:
         A, (block, coupling), v = self.A.owner, self._parts, self._with_gain(v)
@@ -69,6 +65,7 @@ class _StoredMagnitudes(_SampledMagnitudes):
         least, largest = np.transpose([size_range(part.data) for part in (A.block, A.coupling)])
         return not backend.largest(largest) > UNEVEN * backend.least(least.min())
 
+    @cached_property
     def skew_and_size(self) -> tuple[float, float]:
         """The skew is 0 or infinite, as products show it: Aᴴ's rows are on other ranks."""
         A, backend = self.A.owner, self.A.backend

@@ -1,40 +1,57 @@
-"""Carrying the policy out on all ranks, which set a plan up together or pass over it together."""
+"""The serial runner on all ranks, which set a plan up together or pass over it together."""
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
-from ..._auto.plan import Plan, Recipe
-from ..._auto.policy import Policy
+from ..._auto import calibration as fit
+from ..._auto.catalogue import Catalogue
+from ..._auto.knowledge import Knowledge
+from ..._auto.plan import Plan, Recipe, Terms
 from ..._auto.runner import Runner
+from ..._auto.setups import Builder, Built
 from ..._operators import System
+from ..._structure.structure import Structure
 from .._distributed import DistributedMatrix, DistributedOperator, LocalOperator
-from .policy import DistributedCatalogue, DistributedPolicy
-from .properties import DistributedProperties
+from .recipes import RECIPES, is_elliptic
+from .structure import DistributedStructure
 
 
-class DistributedRunner(Runner):
+class _DistributedCatalogue(Catalogue):
+    """An elliptic problem leaves its first plan soon, since each step costs global reductions."""
+
+    def __init__(self, terms: Terms, stored: bool) -> None:
+        super().__init__(terms)
+        self._stored = stored
+
+    @property
+    def recipes(self) -> Sequence[Recipe]:
+        return RECIPES if self._stored else ()
+
+    def first(self, known: Knowledge) -> Plan | None:
+        plan = super().first(known)
+        if plan and self.terms.free and self._stored and is_elliptic(known.A):
+            return replace(plan, most=fit.RANKS_LOOK, grace=0)
+        return plan
+
+
+class _DistributedBuilder(Builder):
     """Its preconditioners are distributed operators."""
 
-    _system: Any
+    def together(self, system: Any) -> AbstractContextManager[object]:
+        return system.backend.world.recoverable()
 
-    def _policy_for(self, system: Any, m: int | None, free: bool, reused: bool) -> Policy:
-        if isinstance(A := system.A.owner, DistributedMatrix):
-            properties = DistributedProperties(system, A)
-            return DistributedPolicy(DistributedCatalogue(properties, m, free, reused))
-        return super()._policy_for(system, m, free, reused)
+    def tie(self, built: Built, system: Any) -> System:
+        if (M := built.M) is None:
+            return system
+        if not isinstance(M, DistributedOperator):  # a diagonal scaling
+            M = LocalOperator(system.backend.world, M, adjoint=True)
+        return type(system)(system.A, M._bind(built.label, system.backend), system.backend)
 
-    def _source_of(self, recipe: Recipe, M: Any) -> DistributedOperator:
-        if isinstance(M, DistributedOperator):
-            return M
-        return LocalOperator(self._system.backend.world, M, adjoint=True)  # a diagonal scaling
 
-    def _preconditioned(self) -> System:
-        A, backend = self._system.A, self._system.backend
-        return type(self._system)(A, self._source._bind(self._label, backend), backend)
-
-    def _adopt(self, plan: Plan) -> None:
-        try:
-            with self._system.backend.world.recoverable():
-                super()._adopt(plan)
-        except BaseException:  # some ranks may have got further than others
-            self.plan = self.method = self._source = None
-            raise
+def distributed_runner(system: Any, terms: Terms) -> Runner:
+    """Return the runner for a distributed matrix or function."""
+    stored = isinstance(A := system.A.owner, DistributedMatrix)
+    structure = DistributedStructure(system, A) if stored else Structure(system)
+    return Runner(structure, _DistributedCatalogue(terms, stored), _DistributedBuilder())

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._structure.scaling import equilibrate, large_diagonal, scaled
 from .._types import Sparse
+from .scaling import equilibrate, large_diagonal, scaled
 
 
 def suits_diagonal_pivots(A: Sparse) -> bool:
