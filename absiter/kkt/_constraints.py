@@ -4,16 +4,19 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy.sparse
 
 from .._backend.caching import cached_property
-from .._factors.superlu_adapter import regularized_lu
-from .._structure.scaling import inverse_norms, scaled
+from .._factors import Analysis
+from .._structure.scaling import inverse_norms
 from .._types import Array, Sparse
 from ..direct._blas import product, row_norms, substitute
 from ..direct._componentwise import contradictions
 from ..direct._factors import Factors, default_threshold, factorize
 from ..direct._huang import orthogonalize
 from ..direct._threshold import Threshold
+from ._dependence import dependent_rows
+from ._whole import Whole
 
 
 def norm(X: Array) -> float:
@@ -30,7 +33,7 @@ class DenseConstraints:
         self._factors = factorize(C, method, Threshold(self.threshold), None)
         if method == "implicit_lu" and self._factors.rank < len(C):
             self._pivot_rows()
-        self.rank: int | None = self._factors.rank
+        self.rank = self._factors.rank
         self.independent = self._factors.independent
         self.dependent = np.setdiff1d(np.arange(len(C)), self.independent)
         self.row_norms = row_norms(C)
@@ -57,11 +60,10 @@ class DenseConstraints:
 
     def conflicts(self, c: Array, p: Array, atol: float) -> Array:
         """Mark the dependent constraints that p misses by more than atol and rounding."""
-        miss, scales = c - self.times(p), self._factors.scales
-        units = np.ones_like(p.real) if scales is None else scales.columns
-        solve = partial(self.particular, least_squares=False)
-        marks = contradictions(self.C, solve, p, miss, c, 10 * self.threshold, units)
-        return (marks & (abs(miss) > atol))[self.dependent, 0]
+        scales = self._factors.scales
+        return _conflicts(
+            self, c, p, atol, np.ones_like(p.real) if scales is None else scales.columns
+        )
 
     @cached_property
     def null_space(self) -> Array:
@@ -95,16 +97,59 @@ class DenseConstraints:
 
 
 class SparseConstraints:
-    """Huang's H = I − C⁺C for constraints too many to be dense, through sparse factors."""
-
-    rank: int | None = None
+    """Huang's H = I − C⁺C through sparse factors. The rank is known after the first `factor`."""
 
     def __init__(self, C: Sparse) -> None:
-        self.C, self._scales = C, inverse_norms(C)[:, None]
-        self.row_norms, self.threshold = 1 / self._scales[:, 0], float(np.finfo(C.dtype).eps ** 0.7)
-        self.dependent = np.arange(C.shape[0])  # any may be
-        self._unit = scaled(C, self._scales[:, 0])
-        self._inverse = regularized_lu(self._unit)
+        self.C, self.row_norms = C, 1 / inverse_norms(C)
+        # The work is in double precision, so only the entries are rounded to that of C.
+        self.threshold = 20 * float(np.finfo(C.dtype).eps) + default_threshold(
+            "modified_huang", C.shape, np.empty(0)
+        )
+        self.rank, self.independent, self.dependent = (
+            C.shape[0],
+            np.arange(C.shape[0]),
+            np.arange(0),
+        )
+        self._rows, self._rank_is_known = C, False
+        self._analysis: Analysis | None = None
+
+    def factor(self, G: Sparse) -> Whole:
+        """Factor the KT matrix of the independent rows. If it is regular, they need no search."""
+        if self.rank > self.C.shape[1]:
+            self._drop_dependent()
+        whole = Whole(G, self._rows, self._analysis)
+        if not (self._rank_is_known or whole.is_regular) and self._drop_dependent():
+            whole = Whole(G, self._rows)
+        self._analysis, self._rank_is_known = whole.analysis, True
+        return whole
+
+    def _drop_dependent(self) -> bool:
+        self.dependent, self._vanishing = dependent_rows(self.C, self.threshold)
+        self.independent = np.delete(np.arange(self.C.shape[0]), self.dependent)
+        self.rank, self._rows = len(self.independent), self.C[self.independent]
+        self._rank_is_known = True
+        return len(self.dependent) > 0
+
+    @cached_property
+    def nearest(self) -> Whole:
+        """The system with G = I, whose p is the feasible point nearest to g."""
+        return self.factor(scipy.sparse.eye_array(self.C.shape[1], format="csr"))
+
+    @cached_property
+    def _range(self) -> Whole:
+        return Whole(scipy.sparse.eye_array(self.C.shape[0], format="csr"), self._vanishing)
+
+    def in_range(self, c: Array) -> Array:
+        """Return the orthogonal projection of c on the range of C."""
+        if not len(self.dependent):
+            return c
+        return self._range.solve(c, np.zeros((len(self.dependent), 1)))[0].astype(c.dtype)
+
+    def solve(self, whole: Whole, g: Array, c: Array) -> tuple[Array, Array]:
+        """Return p and z in the dtype of g, with no regard to the dependent constraints."""
+        z = np.zeros(c.shape, g.dtype)
+        p, z[self.independent] = whole.solve(g, c[self.independent])
+        return p.astype(g.dtype, copy=False), z
 
     def times(self, p: Array) -> Array:
         """Return Cp."""
@@ -114,31 +159,28 @@ class SparseConstraints:
         """Return Cᴴz."""
         return (self.C.T @ z.conj()).conj()
 
-    def _refined(self, A: Sparse, inverse: Sparse, b: Array) -> Array:
-        """Undo the regularisation, for as long as the corrections shrink."""
-        x = step = inverse @ b
-        for _ in range(20):
-            before, step = norm(step), inverse @ (b - A @ x)
-            if not norm(step) < before / 2:
-                break
-            x = x + step
-            if norm(step) ** 2 <= np.finfo(x.dtype).eps * before * norm(x):
-                break
-        return x
-
     def particular(self, c: Array, least_squares: bool) -> Array:
-        """Return the p of least norm."""
-        return self._refined(self._unit, self._inverse, self._scales * c)
+        """Return the p of least norm, for each column of c."""
+        g, nearest = np.zeros((self.C.shape[1], c.shape[1]), c.dtype), self.nearest
+        return self.solve(nearest, g, self.in_range(c) if least_squares else c)[0]
 
     def conflicts(self, c: Array, p: Array, atol: float) -> Array:
-        """Mark the constraints that p misses by more than atol and rounding."""
-        terms = self.row_norms * norm(p) + abs(c[:, 0])
-        return abs(c - self.times(p))[:, 0] > atol + 10 * self.threshold * terms
+        """Mark the dependent constraints that p misses by more than atol and rounding."""
+        return _conflicts(self, c, p, atol, self.nearest.scales[: len(p)])
 
     def project(self, v: Array) -> Array:
         """Return H v."""
-        return v - self._refined(self._unit, self._inverse, self._unit @ v)
+        return self.solve(self.nearest, v, np.zeros((self.C.shape[0], 1)))[0]
 
     def multipliers(self, s: Array, way: str) -> Array:
-        """Solve Cᴴz = s."""
-        return self._scales * self._refined(self._unit.conj().T, self._inverse.H, s)
+        """Solve Cᴴz = s: B1 for the least norm, B2 with zeros for the dependent constraints."""
+        z = self.solve(self.nearest, s, np.zeros((self.C.shape[0], 1)))[1]
+        return self.in_range(z) if way == "B1" else z
+
+
+def _conflicts(
+    constraints: DenseConstraints | SparseConstraints, c: Array, p: Array, atol: float, units: Array
+) -> Array:
+    miss, solve = c - constraints.times(p), partial(constraints.particular, least_squares=False)
+    marks = contradictions(constraints.C, solve, p, miss, c, 10 * constraints.threshold, units)
+    return (marks & (abs(miss) > atol))[constraints.dependent, 0]

@@ -25,11 +25,13 @@ TEXTS = {
             which is orthonormal for modified Huang. ``"projected_cg"`` runs conjugate gradients in
             that null space, forms nothing of size n × n, and turns to MINRES if CG fails.
 
-            ``"auto"``, the default, is projected CG if G is a LinearOperator, if G is sparse or
-            diagonal with n over 3,000, or if C is sparse and its dense form would have over 25
-            million entries. Otherwise it is modified Huang.
+            ``"auto"``, the default, factors the whole sparse matrix if C is sparse and G is sparse
+            or diagonal. It is projected CG if G is a LinearOperator, if C is dense and G is sparse
+            or diagonal with n over 3,000, or if G is dense and a sparse C would have over 25
+            million entries as an array. Otherwise it is modified Huang. A C with at most 100 rows
+            and columns counts as dense.
         primal : {"A2", "A1"}, optional
-            How a direct method finds p. ``"A2"``, the default, solves NᴴGNq = Nᴴ(g − Gp₀), of
+            How a dense method finds p. ``"A2"``, the default, solves NᴴGNq = Nᴴ(g − Gp₀), of
             order n − rank(C), and sets p = p₀ + Nq. ``"A1"`` solves Cp = c together with
             NᴴGp = Nᴴg, a system of order n.
         dual : {"B2", "B1"}, optional
@@ -74,9 +76,9 @@ TEXTS = {
         equilibrate the whole matrix. Each such solve factors C again. A LinearOperator G is
         rescaled only for n up to 500, because its entries have to be found by products.
 
-        If C is sparse and its dense form would have over 25 million entries, projected CG uses
-        sparse factors of it. Redundant constraints are then tolerated but not named, `rank` is
-        None, and `dual` has no effect.
+        Sparse factors are made in double precision by another library, which `Solution.method`
+        names. Dependent constraints are looked for only if the factors seem singular, and of those
+        that depend on each other the last is named. Projected CG keeps a sparse C sparse too.
         """,
     "paper": _DIRECT["paper"],
 }

@@ -64,6 +64,15 @@ class Hessian:
         signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), (len(x), 4))
         return abs(self @ (x * signs)).max(axis=1, keepdims=True)
 
+    def dominance(self) -> float:
+        """Return the least (gᵢᵢ − Σ|gᵢⱼ|) / |gᵢᵢ| of a sparse G, with j ≠ i.
+
+        By Gershgorin's theorem, a Hermitian G is semidefinite if that is 0, and definite if more.
+        """
+        diagonal = self._G.diagonal().real
+        margins = 2 * diagonal - self.magnitudes(np.ones((len(diagonal), 1)))[:, 0]
+        return float((margins / np.where(diagonal, abs(diagonal), 1)).min(initial=1))
+
     def size(self) -> float:
         """Return a norm of G that scales the rounding in its products."""
         if self.diagonal is not None:

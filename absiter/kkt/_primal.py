@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import LinearOperator
 
 from .._api.solve import solve
@@ -29,6 +30,15 @@ class Reduced:
         self._threshold = Threshold(relative, size * self._length**2)
         self.noise = relative * size * self._length**2
         self._factor()
+
+    @property
+    def curves_down(self) -> bool:
+        """Whether NᴴGN is Hermitian and has a negative eigenvalue."""
+        reduced, noise = self.reduced, self.noise
+        if not noise or abs(reduced - reduced.conj().T).max(initial=0) > 100 * noise:
+            return False
+        cholesky = get_lapack_funcs("potrf", (reduced,))
+        return bool(cholesky(reduced + noise * np.eye(len(reduced), dtype=reduced.dtype))[1])
 
     def _factor(self) -> None:
         self._factors = factorize(self.reduced, self._constraints.method, self._threshold, None)
@@ -75,8 +85,18 @@ class Projected:
         options: dict[str, Any],
     ) -> None:
         self._G, self._project, self._options = G, constraints.project, options
-        self.iterations, self.failure = 0, ""
-        self._noise = constraints.threshold * size
+        self.iterations, self.failure, self.curves_down = 0, "", False
+        self._noise, self._feasible = constraints.threshold * size, constraints.threshold
+
+    def _times_G(self, v: Array) -> Array:
+        """Multiply a feasible direction, and note any negative curvature along it."""
+        image = self._G @ v
+        if (length := norm(v)) and not self.curves_down:
+            curvature = ((v / length).conj() * image).real.sum() / length
+            self.curves_down = bool(curvature < -10 * self._noise) and (
+                norm(v - self._project(v)) <= self._feasible * length  # or v is mere rounding
+            )
+        return image
 
     def __call__(self, g: Array, start: Array) -> Array:
         project, n, options = self._project, len(g), dict(self._options)
@@ -91,7 +111,7 @@ class Projected:
         if (M := options.pop("M")) is not None:
             options["M"] = between_projections(Hessian(M, n).__matmul__)
         options["atol"], options["rtol"] = options["rtol"] * max(norm(g), norm(whole)), 0.0
-        HGH = between_projections(self._G.__matmul__)
+        HGH = between_projections(self._times_G)
         result = solve(HGH, side[:, 0], method="cg", **options)
         self.iterations += result.iterations
         if result.status.name in ("BREAKDOWN", "DIVERGED", "STAGNATED"):  # G may be indefinite

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Sparse
+from ._whole import inertia_of
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,19 @@ class Solution:
     converged : bool
         Whether both block equations hold, by their recomputed residuals.
     message : str
-        The outcome in words, with the reason for a failure.
+        The outcome in words, with the reason for a failure. It says if p is not a minimum, which
+        projected CG knows only if it has met a direction of negative curvature.
     residual_norm : float
         The 2-norm of the residual of the whole system.
-    rank : int or None
-        The rank of C, or None if a sparse C was too large to be made dense.
+    rank : int
+        The rank of C.
     redundant : ndarray of int
-        The indices of the constraints that follow from the others. It is empty if `rank` is None.
+        The indices of the constraints that follow from the others.
     contradictory : ndarray of int
         The indices of the constraints that conflict with the others.
     method : str
-        The method that was used: "modified_huang", "implicit_lu" or "projected_cg".
+        The method that was used: "modified_huang", "implicit_lu" or "projected_cg", or else the
+        kind of sparse factors and the library that made them, such as "lu (SuperLU)".
     iterations : int
         The iterations of projected CG and of any MINRES after it; 0 for a direct method.
 
@@ -51,12 +54,15 @@ class Solution:
     converged: bool
     message: str
     residual_norm: float
-    rank: int | None
+    rank: int
     redundant: Array
     contradictory: Array
     method: str
     iterations: int = 0
     _reduced: tuple[Array, float] | None = field(default=None, repr=False)  # and its noise level
+    # Of the sparse KT matrix without dependent rows: its inertia, or what that is counted from.
+    _counts: tuple[int, int, int] | None = field(default=None, repr=False)
+    _whole: tuple[Sparse, int, float] | None = field(default=None, repr=False)
 
     @property
     def consistent(self) -> bool:
@@ -74,9 +80,14 @@ class Solution:
         ------
         ValueError
             If the method was projected CG, or G is not Hermitian on the null space of C.
+            Sparse factors need all of G to be Hermitian.
         """
-        if self._reduced is None or self.rank is None:
+        if counts := self._counts or (self._whole and inertia_of(*self._whole)):
+            return counts[0], counts[1], counts[2] + len(self.z) - self.rank
+        if self.method == "projected_cg":
             raise ValueError("the inertia needs a direct method, such as method='modified_huang'")
+        if self._reduced is None:
+            raise ValueError("the inertia needs a symmetric (Hermitian) G")
         reduced, noise = self._reduced
         if abs(reduced - reduced.conj().T).max(initial=0) > 100 * noise:
             raise ValueError("the inertia needs a symmetric (Hermitian) G")

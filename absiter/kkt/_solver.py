@@ -9,12 +9,14 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from .._backend.caching import cached_property
 from .._inputs.arguments import choice, non_negative
 from .._inputs.arrays import as_vector
 from .._inputs.docstrings import documented
 from .._inputs.matrices import as_source
 from .._operators.matrix import canonical_csr
 from .._operators.memory import require_memory
+from .._structure.symmetry import is_hermitian
 from .._types import Array, MatrixLike
 from ..direct._componentwise import magnitudes
 from ..direct._inputs import as_dense
@@ -25,8 +27,10 @@ from ._hessian import Hessian
 from ._primal import Projected, Reduced, Stacked
 from ._solution import Solution
 from ._units import candidate_units
+from ._whole import inertia_of
 
-_DENSE_ENTRIES = 25_000_000  # of a sparse C
+_SMALL = 100  # rows and columns, up to which a sparse C is made dense
+_DENSE_ENTRIES = 25_000_000  # up to which it is for a dense G
 _DIRECT_UNKNOWNS = 3000  # beyond which a G that is not dense is left to projected CG
 
 
@@ -35,7 +39,8 @@ class Solver:
     """Factor the constraints Cp = c once, to solve Gp + Cᴴz = g with them for many G, g and c.
 
     An interior point method solves such a sequence. A pickle or a deep copy holds C and the
-    options, and factors C again.
+    options, and factors C again. With sparse factors, what is kept is the list of redundant
+    constraints, and the analysis for as long as G keeps its pattern.
 
     Parameters
     ----------
@@ -75,7 +80,7 @@ class Solver:
         self._primal = choice("primal", primal, ["A1", "A2"])
         self._dual = choice("dual", dual, ["B1", "B2"])
         self._constraints: DenseConstraints | SparseConstraints
-        large = scipy.sparse.issparse(C) and np.prod(C.shape, dtype=float) > _DENSE_ENTRIES
+        large = scipy.sparse.issparse(C) and max(C.shape) > _SMALL and C.shape[-1] > 0
         with np.errstate(all="ignore"):
             if large and method in ("auto", "projected_cg"):
                 self._constraints = SparseConstraints(canonical_csr(as_source("C", C)).copy())
@@ -89,6 +94,10 @@ class Solver:
     @property
     def _options(self) -> dict[str, str]:
         return {"method": self._method, "primal": self._primal, "dual": self._dual}
+
+    @cached_property
+    def _dense(self) -> Solver:
+        return Solver(self._constraints.C.toarray(), **self._options)
 
     @documented(TEXTS)
     def solve(
@@ -129,11 +138,15 @@ class Solver:
         sides = g.astype(dtype)[:, None], c.astype(dtype)[:, None]
         options = {"rtol": rtol, "maxiter": maxiter, "m": m, "M": M}
         atol = non_negative("atol", atol)
+        sparse = isinstance(constraints, SparseConstraints)
+        if sparse and hessian.dense and self._method == "auto" and rows * n <= _DENSE_ENTRIES:
+            return self._dense.solve(G, g, c, atol=atol, rtol=rtol, maxiter=maxiter, m=m, M=M)
         with np.errstate(all="ignore"):
             best = self._in_these_units(hessian, *sides, atol, eps, options)
             error = self._error(hessian, *sides, best)
             # The residual's norm may hide a small equation, and a rank may be low through units.
-            enough = max(100 * rtol if best._reduced is None else 0, 10 * constraints.threshold)
+            projected = best.method == "projected_cg"
+            enough = max(100 * rtol if projected else 0, 10 * constraints.threshold)
             if (best.converged and error <= enough) or not best.consistent:
                 return best
             for units in candidate_units(hessian, constraints.C):
@@ -188,7 +201,11 @@ class Solver:
     def _in_these_units(
         self, G: Hessian, g: Array, c: Array, atol: float, eps: float, options: dict[str, Any]
     ) -> Solution:
-        constraints, size, n = self._constraints, G.size(), len(g)
+        constraints, n = self._constraints, len(g)
+        stored = self._method == "auto" and not (G.dense or G.matrix_free)
+        if stored and isinstance(constraints, SparseConstraints):
+            return self._by_sparse_factors(constraints, G, g, c, atol, eps)
+        size = G.size()
         if isinstance(constraints, SparseConstraints) or self._is_projected(G, n):
             projected = Projected(G, constraints, size, options)
             return self._solve(G, projected, g, c, size, (options["rtol"], atol, eps))
@@ -201,6 +218,53 @@ class Solver:
             return self._method == "projected_cg"
         return G.matrix_free or (not G.dense and n > _DIRECT_UNKNOWNS)
 
+    def _by_sparse_factors(
+        self,
+        constraints: SparseConstraints,
+        G: Hessian,
+        g: Array,
+        c: Array,
+        atol: float,
+        eps: float,
+    ) -> Solution:
+        entries = canonical_csr(G.entries())
+        whole, n = constraints.factor(entries), len(g)
+        conflicts = self._start(c, atol)[1] if len(constraints.dependent) else np.zeros(0, bool)
+        reachable, rows = constraints.in_range(c) if conflicts.any() else c, constraints.independent
+        p, z = constraints.solve(whole, g, reachable)
+
+        rounding = max(eps, float(np.finfo(entries.dtype).eps))
+        hermitian, dominance = is_hermitian(entries), G.dominance()
+        definite = hermitian and dominance > 100 * rounding
+        if not (
+            stationary := whole.holds(np.r_[g, reachable[rows]], np.r_[p, z[rows]], eps, definite)
+        ):
+            p = constraints.particular(reachable, least_squares=False)
+            z = constraints.multipliers(g - G @ p, "B2")
+        z = constraints.in_range(z) if self._dual == "B1" else z
+
+        counts, counted = (n, len(rows), 0) if definite else None, (whole.K, n, rounding)
+        if hermitian and not definite:
+            counts = whole.own.inertia() if whole.own and rounding < 1e-10 else None
+            if counts is None and dominance < -10 * rounding:  # else the message needs no count
+                counts = inertia_of(*counted)
+        curves_down = counts is not None and counts[1] > len(rows)
+        failure = None if stationary else Reduced.failure
+        residuals = self._residuals(G, g, c, p, z)
+        found = self._outcome(p, z, residuals, conflicts, failure, curves_down, whole.factors.name)
+        return replace(found, _counts=counts, _whole=counted if hermitian and not counts else None)
+
+    def _start(self, c: Array, atol: float) -> tuple[Array, Array]:
+        """Return a p that meets the constraints as well as any, and marks for those in conflict."""
+        constraints = self._constraints
+        start = constraints.particular(c, least_squares=False)
+        if not len(constraints.dependent):
+            return start, np.zeros(0, bool)
+        conflicts = constraints.conflicts(c, start, atol)
+        return constraints.particular(
+            c, least_squares=True
+        ) if conflicts.any() else start, conflicts
+
     def _solve(
         self,
         G: Hessian,
@@ -211,27 +275,22 @@ class Solver:
         tolerances: tuple[float, ...],
     ) -> Solution:
         constraints, (rtol, atol, eps) = self._constraints, tolerances
-        dependent, norm_of_C = constraints.dependent, norm(constraints.row_norms)
-        start = constraints.particular(c, least_squares=False)
-        conflicts = constraints.conflicts(c, start, atol) if len(dependent) else np.zeros(0, bool)
-        if conflicts.any():
-            start = constraints.particular(c, least_squares=True)
-
+        (start, conflicts), norm_of_C = self._start(c, atol), norm(constraints.row_norms)
         given = norm(g) + size * norm(start)
         p, z, dual, feasibility, error = 0 * g, 0 * c, g, c, np.inf
         for _ in range(1 if rtol else 4):  # a direct solution is refined
             step = primal(dual, start)
             new_p, new_z = p + step, z + constraints.multipliers(dual - G @ step, self._dual)
-            residuals = (
+            misses = (
                 g - G @ new_p - constraints.adjoint_times(new_z),
                 c - constraints.times(new_p),
             )
             terms = size * norm(new_p) + norm_of_C * norm(new_z) + norm(g)
-            new_error = norm(residuals[0]) / (terms or 1)
+            new_error = norm(misses[0]) / (terms or 1)
             if error < np.inf and not new_error < error:
                 break
             slow, error = new_error > error / 2, new_error
-            p, z, (dual, feasibility) = new_p, new_z, residuals
+            p, z, (dual, feasibility) = new_p, new_z, misses
             if slow or max(error, norm(feasibility) / (norm_of_C * norm(p) or 1)) <= eps / 4:
                 break
             start = constraints.particular(feasibility, least_squares=True)
@@ -241,28 +300,40 @@ class Solver:
             stationary &= norm(dual) <= max(10 * rtol, eps**0.5) * (
                 given + norm_of_C * norm(z) * eps**0.5
             )
-        redundant = dependent[~conflicts] if constraints.rank is not None else dependent[:0]
-        message = "Solved."
-        if conflicts.any():
-            message = f"Constraints {dependent[conflicts][:10].tolist()} contradict the others."
-        elif not stationary:
-            message = f"No stationary point was found: {primal.failure}."
-        elif len(redundant):
-            message = f"Solved; constraints {redundant[:10].tolist()} are redundant."
-        direct = primal.reduced is not None
-        return Solution(
-            p[:, 0],
-            z[:, 0],
-            bool(stationary and not conflicts.any()),
-            message,
-            norm(np.vstack([dual, feasibility])),
-            constraints.rank,
-            redundant,
-            dependent[conflicts],
-            getattr(constraints, "method", "") if direct else "projected_cg",
-            primal.iterations,
-            (primal.reduced, primal.noise) if direct else None,
-        )
+        direct, failure = primal.reduced is not None, None if stationary else primal.failure
+        method = getattr(constraints, "method", "") if direct else "projected_cg"
+        residuals = np.vstack([dual, feasibility])
+        found = self._outcome(p, z, residuals, conflicts, failure, primal.curves_down, method)
+        reduced = (primal.reduced, primal.noise) if direct else None
+        return replace(found, iterations=primal.iterations, _reduced=reduced)
+
+    def _outcome(
+        self,
+        p: Array,
+        z: Array,
+        residuals: Array,
+        conflicts: Array,
+        failure: str | None,
+        curves_down: bool,
+        method: str,
+    ) -> Solution:
+        rank, dependent = self._constraints.rank, self._constraints.dependent
+        redundant, contradictory = dependent[~conflicts], dependent[conflicts]
+        if len(contradictory):
+            message = f"Constraints {contradictory[:10].tolist()} contradict the others"
+        elif failure is not None:
+            message = f"No stationary point was found: {failure}"
+        else:
+            message = "Solved"
+            if curves_down:
+                message += (
+                    ", but p is not a minimum: G has negative curvature within the constraints"
+                )
+            if len(redundant):
+                message += f"; constraints {redundant[:10].tolist()} are redundant"
+        converged = failure is None and not len(contradictory)
+        facts = norm(residuals), rank, redundant, contradictory, method
+        return Solution(p[:, 0], z[:, 0], converged, message + ".", *facts)
 
 
 _restore = restorer("absiter.kkt", Solver)
