@@ -11,7 +11,7 @@ from .._factors import Analysis
 from .._structure.scaling import inverse_norms
 from .._types import Array, Sparse
 from ..direct._blas import product, row_norms, substitute
-from ..direct._componentwise import contradictions
+from ..direct._componentwise import Solve, contradictions
 from ..direct._factors import Factors, default_threshold, factorize
 from ..direct._huang import orthogonalize
 from ..direct._threshold import Threshold
@@ -60,10 +60,9 @@ class DenseConstraints:
 
     def conflicts(self, c: Array, p: Array, atol: float) -> Array:
         """Mark the dependent constraints that p misses by more than atol and rounding."""
-        scales = self._factors.scales
-        return _conflicts(
-            self, c, p, atol, np.ones_like(p.real) if scales is None else scales.columns
-        )
+        scales, solve = self._factors.scales, partial(self.particular, least_squares=False)
+        units = np.ones_like(p.real) if scales is None else scales.columns
+        return _conflicts(self, solve, c, p, atol, units)
 
     @cached_property
     def null_space(self) -> Array:
@@ -116,15 +115,17 @@ class SparseConstraints:
     def factor(self, G: Sparse) -> Whole:
         """Factor the KT matrix of the independent rows. If it is regular, they need no search."""
         if self.rank > self.C.shape[1]:
-            self._drop_dependent()
+            self._drop_dependent(G)
         whole = Whole(G, self._rows, self._analysis)
-        if not (self._rank_is_known or whole.is_regular) and self._drop_dependent():
+        if not (self._rank_is_known or whole.is_regular) and self._drop_dependent(G):
             whole = Whole(G, self._rows)
         self._analysis, self._rank_is_known = whole.analysis, True
         return whole
 
-    def _drop_dependent(self) -> bool:
-        self.dependent, self._vanishing = dependent_rows(self.C, self.threshold)
+    def _drop_dependent(self, G: Sparse) -> bool:
+        diagonal = abs(G.diagonal()).astype(float)
+        units = np.where(diagonal, diagonal, 1) ** -0.5
+        self.dependent, self._vanishing = dependent_rows(self.C, units, self.threshold)
         self.independent = np.delete(np.arange(self.C.shape[0]), self.dependent)
         self.rank, self._rows = len(self.independent), self.C[self.independent]
         self._rank_is_known = True
@@ -160,13 +161,24 @@ class SparseConstraints:
         return (self.C.T @ z.conj()).conj()
 
     def particular(self, c: Array, least_squares: bool) -> Array:
-        """Return the p of least norm, for each column of c."""
-        g, nearest = np.zeros((self.C.shape[1], c.shape[1]), c.dtype), self.nearest
-        return self.solve(nearest, g, self.in_range(c) if least_squares else c)[0]
+        """Return the p of least norm."""
+        return self._feasible(self.nearest, self.in_range(c) if least_squares else c)
+
+    def _feasible(self, whole: Whole, c: Array) -> Array:
+        return self.solve(whole, np.zeros((whole.n, c.shape[1]), c.dtype), c)[0]
 
     def conflicts(self, c: Array, p: Array, atol: float) -> Array:
         """Mark the dependent constraints that p misses by more than atol and rounding."""
-        return _conflicts(self, c, p, atol, self.nearest.scales[: len(p)])
+        return self.conflicts_by(self.nearest, c, atol)
+
+    def conflicts_by(self, whole: Whole, c: Array, atol: float) -> Array:
+        """Do so for the p that this system gives, or that with G = I if it is more accurate."""
+        if not len(self.dependent):
+            return np.zeros(0, bool)
+        if not whole.is_regular and self.nearest.error < whole.error:
+            whole = self.nearest
+        solve = partial(self._feasible, whole)
+        return _conflicts(self, solve, c, solve(c), atol, whole.scales[: whole.n])
 
     def project(self, v: Array) -> Array:
         """Return H v."""
@@ -179,8 +191,13 @@ class SparseConstraints:
 
 
 def _conflicts(
-    constraints: DenseConstraints | SparseConstraints, c: Array, p: Array, atol: float, units: Array
+    constraints: DenseConstraints | SparseConstraints,
+    solve: Solve,
+    c: Array,
+    p: Array,
+    atol: float,
+    units: Array,
 ) -> Array:
-    miss, solve = c - constraints.times(p), partial(constraints.particular, least_squares=False)
+    miss = c - constraints.times(p)
     marks = contradictions(constraints.C, solve, p, miss, c, 10 * constraints.threshold, units)
     return (marks & (abs(miss) > atol))[constraints.dependent, 0]

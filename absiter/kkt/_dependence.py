@@ -4,23 +4,32 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from .._structure.scaling import row_maxima, scaled
+from .._factors.candidates import in_double
+from .._structure.scaling import inverse_norms, row_maxima, scaled
 from .._types import Array, Sparse
-from ..direct._equilibration import equilibrate
+from ..direct._equilibration import BADLY_SCALED, column_evenness, equilibrate
 
 _PIVOT = 0.1  # the least share of the largest entries in its row and its column
 _FULL = 0.2  # the share of entries from which what is left is treated as dense
 _EPS = float(np.finfo(float).eps)
 
 
-def dependent_rows(C: Sparse, threshold: float) -> tuple[Array, Sparse]:
+def dependent_rows(C: Sparse, units: Array, threshold: float) -> tuple[Array, Sparse]:
     """Return those rows, and a basis Y of the combinations that vanish: YC = 0.
 
     An elimination in the order of the rows would fill in. So Y is found in an order that does not,
     and brought to echelon form, in which each combination ends at a dependent row of its own.
+    The columns are put in the given `units` if that makes them more even.
     """
-    rows, columns = (each[:, 0].astype(float) for each in equilibrate(C))
-    A, eps = scaled(C, rows, columns), float(np.finfo(C.dtype).eps)
+    A, eps = in_double(C), float(np.finfo(C.dtype).eps)
+    rows, columns = inverse_norms(A), None
+    if A.nnz:
+        choices = [(rows, columns), (inverse_norms(scaled(A, columns=units)), units)]
+        evenness = [column_evenness(scaled(A, *each)) for each in choices]
+        rows, columns = choices[np.argmax(evenness)]
+        if max(evenness) < BADLY_SCALED:
+            rows, columns = (each[:, 0] for each in equilibrate(A))
+    A = scaled(A, rows, columns)
     Y = _vanishing_combinations(A, threshold, eps**0.75)
     while True:
         Y = scaled(Y, 1 / row_maxima(Y)).sorted_indices()

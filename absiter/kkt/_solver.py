@@ -97,7 +97,7 @@ class Solver:
 
     @cached_property
     def _dense(self) -> Solver:
-        return Solver(self._constraints.C.toarray(), **self._options)
+        return Solver(as_dense("C", self._constraints.C), **self._options)
 
     @documented(TEXTS)
     def solve(
@@ -229,7 +229,7 @@ class Solver:
     ) -> Solution:
         entries = canonical_csr(G.entries())
         whole, n = constraints.factor(entries), len(g)
-        conflicts = self._start(c, atol)[1] if len(constraints.dependent) else np.zeros(0, bool)
+        conflicts = constraints.conflicts_by(whole, c, atol)
         reachable, rows = constraints.in_range(c) if conflicts.any() else c, constraints.independent
         p, z = constraints.solve(whole, g, reachable)
 
@@ -246,24 +246,15 @@ class Solver:
         counts, counted = (n, len(rows), 0) if definite else None, (whole.K, n, rounding)
         if hermitian and not definite:
             counts = whole.own.inertia() if whole.own and rounding < 1e-10 else None
-            if counts is None and dominance < -10 * rounding:  # else the message needs no count
+            # The message needs no count of K, which is dear, if G is semidefinite.
+            doubtful = counts is None and dominance < -10 * rounding
+            if doubtful and inertia_of(whole.K[:n, :n], n, rounding)[1]:
                 counts = inertia_of(*counted)
         curves_down = counts is not None and counts[1] > len(rows)
         failure = None if stationary else Reduced.failure
         residuals = self._residuals(G, g, c, p, z)
         found = self._outcome(p, z, residuals, conflicts, failure, curves_down, whole.factors.name)
         return replace(found, _counts=counts, _whole=counted if hermitian and not counts else None)
-
-    def _start(self, c: Array, atol: float) -> tuple[Array, Array]:
-        """Return a p that meets the constraints as well as any, and marks for those in conflict."""
-        constraints = self._constraints
-        start = constraints.particular(c, least_squares=False)
-        if not len(constraints.dependent):
-            return start, np.zeros(0, bool)
-        conflicts = constraints.conflicts(c, start, atol)
-        return constraints.particular(
-            c, least_squares=True
-        ) if conflicts.any() else start, conflicts
 
     def _solve(
         self,
@@ -275,7 +266,12 @@ class Solver:
         tolerances: tuple[float, ...],
     ) -> Solution:
         constraints, (rtol, atol, eps) = self._constraints, tolerances
-        (start, conflicts), norm_of_C = self._start(c, atol), norm(constraints.row_norms)
+        start = constraints.particular(c, least_squares=False)
+        dependent, norm_of_C = constraints.dependent, norm(constraints.row_norms)
+        conflicts = constraints.conflicts(c, start, atol) if len(dependent) else np.zeros(0, bool)
+        if conflicts.any():
+            start = constraints.particular(c, least_squares=True)
+
         given = norm(g) + size * norm(start)
         p, z, dual, feasibility, error = 0 * g, 0 * c, g, c, np.inf
         for _ in range(1 if rtol else 4):  # a direct solution is refined

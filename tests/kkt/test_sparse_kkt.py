@@ -79,7 +79,7 @@ def test_the_later_of_dependent_rows_is_named(seed, extra, dtype, decades):
     weights = rng.integers(1, 4, (extra, 40)) * (rng.random((extra, 40)) < 0.05)
     mixture = rng.permutation(np.vstack([np.eye(40), weights]))
     ranks = [np.linalg.matrix_rank(mixture[: i + 1]) for i in range(len(mixture))]
-    rows, columns = (10 ** rng.uniform(-decades, decades, k) for k in (len(mixture), 110))
+    rows, columns = 10 ** rng.uniform(-5, 5, len(ranks)), 10 ** (decades * rng.uniform(-1, 1, 110))
     C = (
         rows[:, None]
         * (mixture @ scattered(seed, (40, 110), np.result_type(dtype, float)))
@@ -90,6 +90,12 @@ def test_the_later_of_dependent_rows_is_named(seed, extra, dtype, decades):
     solution = kkt.solve(G, sp.csr_array(C), g, c)
     assert (solution.converged, solution.inertia) == (True, (110, 40, extra))
     assert list(solution.redundant) == list(np.flatnonzero(np.diff(ranks, prepend=0) == 0))
+
+
+def test_uneven_columns_that_G_does_not_share():
+    C = sp.csr_array(incidence(9) * 10 ** np.random.default_rng(0).uniform(-4, 4, 144))
+    solution = kkt.solve(np.ones(144), C, normal(0, 144), C @ normal(1, 144))
+    assert (solution.converged, list(solution.redundant)) == (True, [80])
 
 
 @pytest.mark.parametrize(
@@ -122,8 +128,10 @@ def test_contradictions_as_in_the_dense_method(dual, form):
     found = solver.solve(form(G), g, c)
     dense = kkt.solve(G, C, g, c, method="modified_huang", dual=dual)
     assert (list(found.redundant), list(found.contradictory)) == ([24, 74, 99], [49])
-    assert (found.converged, found.message) == (False, dense.message)
-    assert_close(np.r_[found.p, found.z], np.r_[dense.p, dense.z], 1e-8)
+    assert (found.converged, found.message) == (False, "Constraints [49] contradict the others.")
+    assert_close(found.p, dense.p, 1e-8)
+    expected = dense.z if dual == "B1" else dense.z - np.repeat(dense.z[24::25], 25)
+    assert_close(found.z, expected, 1e-8)
     assert solver.solve(form(G), g, c, atol=1e-2).converged
     assert "_dense" not in vars(solver)
 
