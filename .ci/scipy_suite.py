@@ -9,17 +9,21 @@ import tempfile
 from pathlib import Path
 
 import pytest
+import scipy.integrate
 import scipy.sparse.linalg
 import scipy.sparse.linalg._dsolve
 import scipy.sparse.linalg._isolve
 from scipy._lib import _array_api
 
 import absiter.linalg
-from absiter.linalg import _direct_route
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import direct_ways
 
 SOLVERS = [name for name in scipy.sparse.linalg._isolve.__all__ if name in absiter.__all__]
-DIRECT = ["spsolve", "factorized"]
-DIRECT_TESTS = ["TestFactorized", "TestLinsolve"]
+DIRECT = ["spsolve", "factorized", "splu"]
+DIRECT_TESTS = ["TestFactorized", "TestLinsolve", "TestSplu"]
+STIFF = "test_integration_sparse_difference", "test_integration_const_jac", "test_integration"
 
 
 def requires_a_failure(item: pytest.Item) -> bool:
@@ -49,15 +53,16 @@ class EveryWay:
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
         """Run each of those tests as it is, and then once by each of our ways."""
-        if getattr(metafunc.cls, "__name__", None) in DIRECT_TESTS:
-            metafunc.parametrize("way", [None, *_direct_route.Way], indirect=True)
+        direct = getattr(metafunc.cls, "__name__", None) in DIRECT_TESTS
+        if direct or metafunc.module.__name__.endswith("test_ivp"):
+            metafunc.parametrize("way", [None, *direct_ways.WAYS], indirect=True)
 
     @pytest.fixture(autouse=True)
     def way(self, request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch) -> None:
         """Send every system the way that the test's parameter names, if it has one."""
+        absiter.linalg.clear_cache()
         if way := getattr(request, "param", None):
-            monkeypatch.setattr(_direct_route, "_LEAST_UNKNOWNS", 1)
-            monkeypatch.setattr(_direct_route, "choose", lambda A, solves: way)
+            direct_ways.force(way, monkeypatch)
 
 
 def main() -> int:
@@ -73,10 +78,14 @@ def main() -> int:
         setattr(scipy.sparse.linalg, name, ours)
         home = scipy.sparse.linalg._dsolve if name in DIRECT else scipy.sparse.linalg._isolve
         setattr(home, name, ours)
+    for integrator in scipy.integrate.BDF, scipy.integrate.Radau:
+        sys.modules[integrator.__module__].splu = absiter.linalg.splu
 
     tests = Path(importlib.util.find_spec("scipy.sparse.linalg._isolve.tests").origin).parent
     direct = importlib.util.find_spec("scipy.sparse.linalg._dsolve.tests.test_linsolve").origin
     paths = [str(tests), *(f"{direct}::{name}" for name in DIRECT_TESTS)]
+    integrators = importlib.util.find_spec("scipy.integrate._ivp.tests.test_ivp").origin
+    paths += [f"{integrators}::{name}" for name in STIFF]
     with tempfile.TemporaryDirectory() as empty:
         config = Path(empty, "pytest.ini")
         config.write_text("[pytest]\n")

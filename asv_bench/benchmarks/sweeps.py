@@ -57,7 +57,7 @@ class Sweeps:
         engine = (
             absiter.Solver(self.A, method=method)
             ._prepared[self.A.dtype]
-            .system.strategy.named._engine
+            .forward.strategy.named._engine
         )
 
         def bare():

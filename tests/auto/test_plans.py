@@ -83,7 +83,7 @@ def test_slow_least_squares_moves_to_the_normal_equations():
 
 
 def test_an_iterative_plan_wins_where_factors_would_not_fit(monkeypatch):
-    monkeypatch.setattr("absiter._auto.factors.available_memory", lambda: 10**5)
+    monkeypatch.setattr("absiter._auto.fill.available_memory", lambda: 10**5)
     A = P(60) @ P(60)
     result = absiter.solve(A, A @ np.ones(3600), fallback=False)
     assert result.converged

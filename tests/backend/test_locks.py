@@ -96,20 +96,6 @@ def test_a_progress_bar_while_tqdm_is_writing():
     )
 
 
-def test_factors_in_use(monkeypatch):
-    from absiter.linalg._direct_inverse import Factorized, RefinedInverse
-
-    inverse = object.__new__(RefinedInverse)
-    inverse.A = A
-    factors = Factorized(inverse, A.dtype)
-
-    def work(pause):
-        monkeypatch.setattr(inverse, "solve", pause)
-        factors.solve(x)
-
-    assert holds_while_a_thread_pauses(work, lambda: np.allclose(factors.solve(A @ x), x))
-
-
 def test_the_patch_while_it_is_being_applied(monkeypatch):
     def work(pause):
         monkeypatch.setattr("absiter.linalg._patch.switch.install", pause)

@@ -36,6 +36,6 @@ def test_each_group_is_named_by_a_real_kernel():
     from absiter._backend import jit_policy as policy
 
     groups = policy.VECTORS, policy.CLASSICAL_MULTIGRID, policy.AGGREGATION, *policy._LOOPS
-    for name, _ in (*groups, policy.APPROXIMATE_CHOLESKY, policy.TRIANGULAR_SOLVES):
+    for name, *_ in (*groups, policy.APPROXIMATE_CHOLESKY, policy.TRIANGULAR_SOLVES):
         module, _, function = name.rpartition(".")
         assert callable(getattr(import_module(f"absiter._backend.kernels.{module}"), function))

@@ -11,7 +11,7 @@ SUITES = {
     "scikit-learn": (
         ["sklearn.linear_model.tests.test_base", "sklearn.manifold.tests.test_locally_linear"],
         "test_linear_regression_sparse or test_lle_simple_grid",
-        ["lsqr", "shift-invert solve"],
+        ["lsqr", "splu solve"],
     ),
     "networkx": (
         ["networkx.algorithms.centrality.tests.test_current_flow_betweenness_centrality"],

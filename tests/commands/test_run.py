@@ -100,6 +100,8 @@ def test_the_report_follows_the_traceback_and_names_the_failures(python):
         solve = spla.factorized(A)
         assert np.allclose(A @ solve(b), b)
         spla.eigsh(A, 2, sigma=0)
+        assert isinstance(lu := spla.spilu(A), spla.SuperLU) and lu.L.shape == (50, 50)
+        lu.solve(b), spla.spsolve_triangular(sp.tril(A, format="csr"), b)
         spla.gmres(A, b[:3])
     """
     status, output, errors = python(program, *RUN, "--report", "folder/program.py")
@@ -109,9 +111,12 @@ def test_the_report_follows_the_traceback_and_names_the_failures(python):
     for row in [
         r"cg +50 x 50 +cg\S* +3 +1 ",
         r"lsqr +50 x 7 +lsqr +1 +0 ",
-        r"spsolve +50 x 50 +SuperLU +1 +0 ",
-        r"factorized solve +50 x 50 +SuperLU +1 +0 ",
-        r"shift-invert solve +50 x 50 ",
+        r"spsolve +50 x 50 +left to SciPy +1 +0 ",
+        r"factorized solve +50 x 50 +left to SciPy +1 +0 ",
+        r"splu solve +50 x 50 +left to SciPy ",
+        r"spilu +50 x 50 +left to SciPy +1 +0 ",
+        r"spilu solve +50 x 50 +left to SciPy +1 +0 ",
+        r"spsolve_triangular +50 x 50 +left to SciPy +1 +0 ",
         r"failed: cg, 50 x 50: ",
         r"failed: spsolve, 2 x 2: .*singular",
         r"failed: gmres, 50 x 50: ValueError",
@@ -119,17 +124,20 @@ def test_the_report_follows_the_traceback_and_names_the_failures(python):
         assert re.search(f"^{row}", table, re.MULTILINE), (row, table)
 
 
-@pytest.mark.parametrize(("way", "plan"), [("FACTORS", r"\((rslab|PARDISO)"), ("ITERATION", "cg")])
-def test_the_report_names_the_plan_of_a_large_spsolve(python, way, plan):
+def test_the_report_names_the_plans_of_large_systems(python):
     pytest.importorskip("rslab")
-    program = f"""
-        import numpy as np, scipy.sparse.linalg as spla, absiter
-        from absiter.linalg import _direct_route as route
-        route.is_large, route.choose = lambda A: True, lambda A, solves: route.Way.{way}
-        spla.spsolve(absiter.gallery.poisson((12, 12, 12)), np.ones(1728))
+    program = """
+        import numpy as np, scipy.sparse.linalg as spla
+        from absiter.gallery import poisson
+        spla.spsolve(poisson((21, 21, 21)), np.ones(9261))
+        lu = spla.splu(poisson((99, 99)).tocsc())
+        assert isinstance(lu, spla.SuperLU)
+        lu.solve(np.ones(9801), "T")
     """
     status, _, errors = python(program, *RUN, "--report", "folder/program.py")
-    assert status == 0 and re.search(f"spsolve +1728 x 1728 .*{plan}", errors), errors
+    assert status == 0 and "left to SciPy" not in errors, errors
+    for row in "spsolve +9261 x 9261 +cg", "splu +9801 x 9801 +set-up", r"splu solve .*\(rslab":
+        assert re.search(row, errors), errors
 
 
 def test_a_report_of_no_solves_says_so(python):

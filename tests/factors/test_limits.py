@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import absiter
 from absiter import precond
-from absiter._auto import factors, recipes
+from absiter._auto import costs, fill
 from absiter._factors import pardiso_adapter, rslab_adapter
 from absiter._factors import superlu_adapter as _superlu
 from absiter._factors.allowance import allowance
@@ -76,8 +76,8 @@ def test_the_fall_back_on_superlu_is_bounded(monkeypatch):
 
 @pytest.mark.parametrize("longest", [1e-3, 60])
 def test_the_default_call_tries_ilut_only_at_a_bounded_cost(monkeypatch, longest):
-    monkeypatch.setattr(factors, "available_memory", lambda: 0)  # no complete factors fit
-    monkeypatch.setattr(recipes, "longest_setup", lambda A, expected=0: longest)
+    monkeypatch.setattr(fill, "available_memory", lambda: 0)  # no complete factors fit
+    monkeypatch.setattr(costs.CostModel, "longest_setup", longest)
     A = sp.csr_array(P(80) - 1.01 * sp.eye_array(6400) + 0.01 * sp.eye_array(6400, k=1))
     result = absiter.solve(A, np.ones(6400), maxiter=1500)
     assert any(each.preconditioner == "ilut" for each in result.attempts) == (longest == 60)

@@ -6,10 +6,12 @@ import scipy.sparse as sp
 
 import absiter
 from absiter import precond
-from absiter._auto.factors import Factors
+from absiter._auto.fill import estimated_fill
+from absiter._backend import Backend
 from absiter._factors.analysis import analyse
 from absiter._structure.matching import matched
-from absiter.linalg._direct_route import choose
+from absiter._structure.structure import Structure
+from absiter.linalg._direct_route import cost_of_fill
 
 from problems import P, assert_close, normal
 
@@ -30,8 +32,10 @@ def test_a_grid_with_shuffled_rows_is_factored_as_a_grid():
 def test_the_guess_and_the_route_are_those_of_the_grid(grid, axis):
     A = sp.csr_array(absiter.gallery.poisson(grid))
     B = shuffled(A).T.tocsr() if axis == "columns" else shuffled(A)
-    assert Factors(B, False).guess == pytest.approx(Factors(A, False).guess, rel=0.2)
-    assert choose(B, 1) == choose(B.tocsc(), 1) == choose(A, 1)
+    plain, mixed = (estimated_fill(Structure.of(M, Backend(M.dtype))).size for M in (A, B))
+    assert plain.entries / 2 < mixed.entries < 3 * plain.entries  # LU has two triangles
+    for M in B, B.tocsc():
+        assert cost_of_fill(M.sorted_indices()) == pytest.approx(cost_of_fill(A), rel=0.2)
 
 
 def test_a_shuffled_triangle_is_seen_to_have_no_fill():

@@ -14,7 +14,7 @@ import scipy.sparse.linalg as spla
 import absiter
 from absiter._inputs import scipy_originals
 
-NAMES = [name for name in vars(scipy_originals) if name in spla.__all__ and "lu" not in name]
+NAMES = [name for name in vars(scipy_originals) if name in spla.__all__ and name != "spilu"]
 A = sp.csc_array(absiter.gallery.poisson((9, 11)))
 b = np.random.default_rng(0).standard_normal(99)
 
@@ -44,16 +44,17 @@ def test_each_solver_is_replaced_and_restored(name):
         assert inspect.signature(substitute) == inspect.signature(original)
         assert pickle.loads(pickle.dumps(original)) is original
         assert pickle.loads(stored := pickle.dumps(substitute)) is substitute
-        x = substitute(A)(b) if name == "factorized" else substitute(A, b)
+        x = substitute(A) if name in ("factorized", "splu") else substitute(A, b)
+        x = x.solve(b) if name == "splu" else x(b) if name == "factorized" else x
         x = x[0] if isinstance(x, tuple) else x
         np.testing.assert_allclose(x, np.linalg.solve(A.toarray(), b), atol=2e-3)
     assert getattr(spla, name) is original is pickle.loads(stored)
 
 
-def test_the_factorizations_stay_scipys():
+def test_incomplete_factors_stay_scipys():
     with absiter.patch_scipy():
-        assert len(NAMES) == 14
-        assert (spla.splu, spla.spilu) == (scipy_originals.splu, scipy_originals.spilu)
+        assert len(NAMES) == 15
+        assert spla.spilu is scipy_originals.spilu
 
 
 def test_modules_from_before_and_from_within_the_block(module):
@@ -108,7 +109,7 @@ def test_lazy_modules_stay_unloaded(tmp_path, monkeypatch):
 @pytest.mark.parametrize("form", [sp.csc_array, spla.aslinearoperator])
 @pytest.mark.parametrize("solver", [spla.eigs, spla.eigsh])
 def test_shift_invert_goes_through_ours_and_keeps_its_accuracy(solver, form, monkeypatch):
-    from absiter.linalg._patch.switch.substitutes import SUBSTITUTES
+    from absiter.linalg._patch.substitutes import SUBSTITUTES
 
     called = set()
 
@@ -119,7 +120,7 @@ def test_shift_invert_goes_through_ours_and_keeps_its_accuracy(solver, form, mon
     monkeypatch.setattr(SUBSTITUTES, "observer", observer)
     with absiter.patch_scipy():
         values = solver(form(A), 3, sigma=0.1, v0=b)[0]
-    assert called == {"shift-invert" if form is sp.csc_array else "gmres"}
+    assert called == {"splu" if form is sp.csc_array else "gmres"}
     exact = np.linalg.eigvalsh(A.toarray())[:3]
     np.testing.assert_allclose(np.sort(values.real), exact, rtol=1e-10)
 
@@ -131,7 +132,7 @@ def test_our_modules_reach_scipys_solvers_when_first_imported_under_it(run_pytho
         assert spla.cg.__module__.startswith("scipy.sparse.linalg._")
         absiter.patch_scipy()
         from absiter.direct import _equilibration
-        from absiter.linalg._patch.switch.substitutes import SUBSTITUTES
+        from absiter.linalg._patch.substitutes import SUBSTITUTES
         called = []
         SUBSTITUTES.observer = lambda name, f, args, keys: called.append(name) or f(*args, **keys)
         A = sp.csc_array(absiter.gallery.poisson((5, 5)))

@@ -1,9 +1,7 @@
-"""spsolve and factorized beside SciPy's, by each of our ways, and the choice among those."""
+"""spsolve and factorized beside SciPy's, by each of our ways."""
 
 import copy
 import inspect
-import multiprocessing
-import os
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,31 +11,13 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as theirs
 
 import absiter.linalg as ours
-from absiter._factors.analysis import available
 from absiter.gallery import convection_diffusion, poisson
-from absiter.linalg import _direct, _direct_route
-from absiter.linalg._direct_route import Way, choose
 
 P = poisson((12, 12)).tocsc()
 C = convection_diffusion((12, 12), 0.3).tocsc()
 N = P.shape[0]
 B = np.random.default_rng(0).standard_normal((N, 20))
 b = B[:, 0].copy()
-
-
-@pytest.fixture(params=Way)
-def way(request, monkeypatch):
-    monkeypatch.setattr(_direct_route, "_LEAST_UNKNOWNS", 1)
-    monkeypatch.setattr(_direct_route, "choose", lambda A, solves: request.param)
-
-
-@pytest.fixture
-def without_scipy(way, monkeypatch):
-    if not available():
-        pytest.skip("SuperLU is the only library for factors")
-    monkeypatch.setattr(_direct, "_scipy_spsolve", None)
-    monkeypatch.setattr(_direct.scipy_originals, "factorized", None)
-    monkeypatch.setattr(_direct.scipy_originals, "splu", None)
 
 
 def changed(A, value, row=5, column=5):
@@ -111,7 +91,7 @@ SIDES = {
 }
 
 
-@pytest.mark.parametrize("name", ["spsolve", "factorized"])
+@pytest.mark.parametrize("name", ["spsolve", "factorized", "splu"])
 def test_signatures(name):
     mine, expected = (inspect.signature(getattr(each, name)).parameters for each in (ours, theirs))
     assert [(k, v.default) for k, v in mine.items()] == [
@@ -189,51 +169,6 @@ def test_factorized_keeps_its_own_matrix_and_serves_threads(without_scipy, layou
     np.testing.assert_allclose(X, np.linalg.solve(C.toarray(), B), rtol=0, atol=1e-13)
 
 
-def test_superlu_keeps_what_it_factors_quickly():
-    n = 60_000
-    band = sp.diags_array([1.0] * 7, offsets=range(-3, 4), shape=(n, n), format="csr")
-    order = np.random.default_rng(0).permutation(n)
-    border = sp.block_array([[band, np.ones((n, 1))], [np.ones((1, n)), None]])
-    blocks = sp.kron(poisson((5, 5)), sp.eye_array(4000))
-    narrow = poisson(n), band, band[order][:, order], poisson((6000, 10)), poisson((10, 6000))
-    for A in *narrow, border, blocks, poisson((80, 80)), sp.tril(poisson((40, 40, 40))):
-        assert choose(A.tocsr().sorted_indices(), 1) is None
-
-
-@pytest.mark.parametrize("layout", ["csc", "csr"])
-def test_a_dense_row_on_a_grid_is_ours(layout):
-    A = sp.vstack([np.ones((1, 22_500)), poisson((150, 150))[1:]], format=layout)
-    assert choose(A, 1) is Way.FACTORS
-
-
-def test_large_grids_are_ours():
-    volume = poisson((40, 40, 40))
-    assert choose(volume, 1) is Way.ITERATION
-    assert choose(volume, 50) is choose(poisson((300, 300)), 1) is Way.FACTORS
-    x = np.random.default_rng(0).standard_normal(64_000)
-    assert np.linalg.norm(ours.spsolve(volume, volume @ x) - x) <= 1e-13 * np.linalg.norm(x)
-
-
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
 def test_what_factorized_returns_can_be_copied(without_scipy, duplicate):
     assert np.allclose(duplicate(ours.factorized(C))(b), np.linalg.solve(C.toarray(), b))
-
-
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_fork_while_another_thread_solves(way):
-    solve = ours.factorized(C)
-    if not hasattr(solve.__self__, "_lock"):
-        pytest.skip("SuperLU is the only library for factors")
-
-    def child():
-        assert np.allclose(solve(b), np.linalg.solve(C.toarray(), b))
-
-    process, lock = multiprocessing.get_context("fork").Process(target=child), solve.__self__._lock
-    with ThreadPoolExecutor(1) as other:
-        other.submit(lock.held.acquire).result()
-        process.start()
-        other.submit(lock.held.release).result()
-    process.join(60)
-    process.kill()
-    assert process.exitcode == 0
