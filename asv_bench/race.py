@@ -3,12 +3,12 @@
 FOLDER comes from benchmarks/field_problems.py. Each solve has a process of its own, with its
 libraries already imported and a limit on time and memory; a peer is stopped once it has lost to
 another. A peer that is not installed is left out. PEER_PYTHON names an interpreter for the peers
-that pip installs, and PETSC_PYTHON one that has petsc4py.
+that pip installs, PETSC_PYTHON one that has petsc4py, and CHOLMOD_PYTHON one with scikit-sparse.
 
 The first solver is compared with the fastest of the others, whose time counts as at least 0.1 s.
 A failure counts as the time limit. `fastest` stands for the peer that has won a problem before,
-and `operator` is absiter on a bare LinearOperator. With --mean or --worst the exit status is 1
-unless every problem is solved within those ratios.
+`operator` is absiter on a bare LinearOperator, and `cold` is absiter with nothing compiled. With
+--mean or --worst the exit status is 1 unless every problem is solved within those ratios.
 """
 
 import argparse
@@ -26,9 +26,8 @@ from pathlib import Path
 import scipy.sparse as sp
 from benchmarks.field_answers import judged, load
 from race_report import comparisons, markdown, plot, within
-from race_solvers import FASTEST, MODULES, OURS, SOLVERS
+from race_solvers import FASTEST, INTERPRETERS, MEMORY, MODULES, OURS, SOLVERS
 
-MEMORY = 16 << 30
 STARTED = "started\n"
 
 
@@ -52,7 +51,7 @@ def solve_here(file, solver):
 
 
 def interpreter(solver):
-    variable = "PETSC_PYTHON" if solver == "hypre" else "PEER_PYTHON"
+    variable = INTERPRETERS.get(solver, "PEER_PYTHON")
     return sys.executable if solver in OURS else os.environ.get(variable, sys.executable)
 
 
@@ -66,9 +65,14 @@ def installed(solver):
 
 def solve_apart(file, solver, seconds):
     command = [interpreter(solver), __file__, "--one", str(file), solver]
+    empty = tempfile.TemporaryDirectory()
+    env = os.environ | ({"NUMBA_CACHE_DIR": empty.name} if solver == "cold" else {})
     with (
+        empty,
         tempfile.TemporaryFile("w+") as errors,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as child,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=errors, text=True, env=env
+        ) as child,
     ):
         try:
             while child.stdout.readline() not in (STARTED, ""):

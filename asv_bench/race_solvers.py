@@ -17,11 +17,11 @@ def definite(A):
     return A.dtype.kind == "f" and symmetric(A) and (A.diagonal() > 0).all()
 
 
-def ours(A, b, given=None):
+def ours(A, b, given=None, warm=True):
     import absiter
 
-    # This imports what absiter would otherwise import on first use.
-    absiter.solve(absiter.gallery.poisson((300, 300)), np.ones(90_000), method="cg", M="amg")
+    if warm:  # this imports what absiter would otherwise import on first use
+        absiter.solve(absiter.gallery.poisson((300, 300)), np.ones(90_000), method="cg", M="amg")
 
     def run():
         result = absiter.solve(A if given is None else given, b, rtol=RTOL)
@@ -99,6 +99,14 @@ def approx_chol(A, b):
     return run
 
 
+def cholmod(A, b):
+    from sksparse.cholmod import cholesky
+
+    assert definite(A), "not definite"
+    columns = A.tocsc()
+    return lambda: (cholesky(columns)(b), "")
+
+
 def hypre(A, b):
     from petsc4py import PETSc
 
@@ -127,16 +135,20 @@ def hypre(A, b):
 SOLVERS = {
     "absiter": ours,
     "operator": ours_on_operator,
+    "cold": lambda A, b: ours(A, b, warm=False),
     "spsolve": scipy_direct,
     "scipy": scipy_krylov,
     "pyamg_sa": pyamg_peer(classical=False),
     "pyamg_rs": pyamg_peer(classical=True),
     "pardiso": pardiso,
     "rslab": rslab,
+    "cholmod": cholmod,
     "approx_chol": approx_chol,
     "hypre": hypre,
 }
-OURS = ("absiter", "operator")
+OURS = ("absiter", "operator", "cold")
+INTERPRETERS = {"hypre": "PETSC_PYTHON", "cholmod": "CHOLMOD_PYTHON"}
+MEMORY = 16 << 30  # bytes that a contestant may take
 MODULES = {  # what a peer needs beyond SciPy
     "pyamg_sa": "pyamg",
     "pyamg_rs": "pyamg",
@@ -144,6 +156,7 @@ MODULES = {  # what a peer needs beyond SciPy
     "rslab": "rslab",
     "approx_chol": "approx_chol",
     "hypre": "petsc4py",
+    "cholmod": "sksparse",
 }
 FASTEST = {  # in a full race at scale 1; PARDISO won the rest
     "heat_3d": "scipy",
@@ -154,4 +167,9 @@ FASTEST = {  # in a full race at scale 1; PARDISO won the rest
     "fixed_effects": "rslab",
     "network": "approx_chol",
     "markov": "scipy",
+    "policy_value": "hypre",
+    **dict.fromkeys(("bundle_adjustment", "lattice_truss", "discontinuous_2d"), "cholmod"),
+    "smoother_2d": "cholmod",
+    **dict.fromkeys(("induction_3d", "power_flow", "photonics_2d", "optimal_control"), "rslab"),
+    **dict.fromkeys(("central_convection_3d", "page_rank", "time_step_3d"), "scipy"),
 }

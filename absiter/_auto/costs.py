@@ -3,10 +3,10 @@
 import math
 
 from .._backend.jit_policy import Group, waiting_time
-from .._factors.symbolic import FactorSize
 from .._methods.base import Method
 from .._structure.structure import Structure
 from . import calibration as fit
+from .fill import Fill
 
 
 class CostModel:
@@ -56,28 +56,36 @@ class CostModel:
         entries = self._A.nonzeros
         return waiting_time(group, self._system.shape, entries, passes * entries)
 
-    def ordering(self, dissect: bool) -> float:
+    def ordering(self, dissect: bool, fill: Fill | None = None) -> float:
         """Return the cost of a symbolic analysis, by nested dissection or by minimum fill."""
-        A = self._A
-        work = fit.ORDERING_ENTRY * A.nonzeros + fit.ORDERING_UNKNOWN * min(A.rows, A.columns)
+        unknowns, entries = self._factored(fill)
+        work = fit.ORDERING_ENTRY * entries + fit.ORDERING_UNKNOWN * unknowns
         return fit.FACTOR_CALL + (fit.DISSECTION if dissect else 1) * work
 
-    def factoring(self, size: FactorSize, share: float = 1.0) -> float:
+    def factoring(self, fill: Fill | None, share: float = 1.0) -> float:
         """Return the cost of the numerical factorisation, with a `share` of its arithmetic."""
         from .._factors.allowance import superlu_cost
         from .._factors.candidates import available
 
-        A, width = self._A, self._width**0.5
-        reading = fit.FACTOR_INPUT * A.nonzeros + fit.FACTOR_UNKNOWN * min(A.rows, A.columns)
-        work = fit.FACTOR_ENTRY * width * size.entries + fit.FACTOR_OPERATION * size.operations
-        work = share * work if available() else superlu_cost(size.entries, size.operations)
+        (unknowns, entries), width = self._factored(fill), self._width**0.5
+        filled, operations = (entries, 0.0) if fill is None else fill.size[:2]
+        reading = fit.FACTOR_INPUT * entries + fit.FACTOR_UNKNOWN * unknowns
+        work = fit.FACTOR_ENTRY * width * filled + fit.FACTOR_OPERATION * operations
+        work = share * work if available() else superlu_cost(filled, operations)
         return fit.FACTOR_CALL + width * reading + work
 
-    def substitution(self, size: FactorSize) -> float:
+    def substitution(self, fill: Fill | None) -> float:
         """Return the cost of one solve with the factors, and of its residual."""
-        unknowns = min(self._system.shape)
-        work = fit.SUBSTITUTION_ENTRY * size.entries + fit.SUBSTITUTION_UNKNOWN * unknowns
-        return self.step() + self._width**0.5 * work
+        unknowns, entries = self._factored(fill)
+        filled = entries if fill is None else fill.size.entries
+        work = fit.SUBSTITUTION_ENTRY * filled + fit.SUBSTITUTION_UNKNOWN * unknowns
+        return self.step(6, 1 if self._A.square else 4) + self._width**0.5 * work
+
+    def _factored(self, fill: Fill | None) -> tuple[int, int]:
+        """Return the unknowns and the entries of the matrix to factor, or else the least hoped."""
+        if fill is not None:
+            return fill.unknowns, fill.nonzeros
+        return (self._A.size, self._A.nonzeros) if self._A.square else (0, 0)
 
     @property
     def dense(self) -> float:

@@ -29,8 +29,10 @@ def room_for_factors(A: Structure) -> float:
 class Fill(NamedTuple):
     """What is known of the factors of a square matrix."""
 
-    size: FactorSize
+    unknowns: int
+    nonzeros: int
     on_mesh: bool
+    size: FactorSize = FactorSize(0, 0, 0)
     analysis: "Analysis | None" = None
     dissected: bool = False  # nested dissection has been tried
 
@@ -48,7 +50,7 @@ class Fill(NamedTuple):
         if self.analysis is not None and self.analysis.operations <= found.operations:
             found = self.analysis
         size = FactorSize(found.entries, found.operations, found.bytes)
-        return Fill(size, self.on_mesh, found, self.dissected or dissect)
+        return self._replace(size=size, analysis=found, dissected=self.dissected or dissect)
 
 
 def estimated_fill(A: Structure) -> Fill:
@@ -56,8 +58,9 @@ def estimated_fill(A: Structure) -> Fill:
     from .._factors.analysis import Analysis
 
     connected, larger = len(A.levels.order), max(fit.LEAST_PART, round(fit.PART * A.size))
+    fill = Fill(A.size, A.nonzeros, is_mesh(A))
     if connected < 4 * larger:
-        return Fill(FactorSize(0, 0, 0), is_mesh(A)).analysed(A, dissect=False)
+        return fill.analysed(A, dissect=False)
     parts = A.part(larger // 4), A.part(larger)
     small, large = (Analysis(part, dissect=False, bands=False) for part in parts)
     sizes = [part.shape[0] for part in parts]
@@ -70,4 +73,4 @@ def estimated_fill(A: Structure) -> Fill:
     band = (1 if large.is_triangle else 2) * A.size * A.levels.width
     width = 4 if A.backend.dtype.kind == "c" else 1
     entries, operations = min(entries, band), min(operations, width * band * A.levels.width)
-    return Fill(FactorSize(entries, operations, entries * A.backend.dtype.itemsize), is_mesh(A))
+    return fill._replace(size=FactorSize(entries, operations, entries * A.backend.dtype.itemsize))

@@ -34,6 +34,11 @@ class SquareForm:
         """That matrix."""
         return self._formed[0]
 
+    @property
+    def is_formed(self) -> bool:
+        """Whether that has been asked for."""
+        return "_formed" in vars(self)
+
     def inverse(self, factors: Any) -> Any:
         """Return the inverse or the pseudo-inverse of A, given the factors of that matrix."""
         return self._formed[1](factors)

@@ -30,6 +30,7 @@ class Plan:
     options: Mapping[str, Any] = field(default_factory=dict)
     once: float = 0.0  # the cost of what serves all matrices of this pattern
     setup: float = 0.0  # of what serves one matrix
+    paid: float = 0.0  # the part of that which an inquiry has already seen to
     solve: float = 0.0  # of one solve to `DIGITS`
     step: float | None = None  # of an iteration, unless the recipe's profile tells
     most: float = math.inf  # it has failed if it needs more iterations

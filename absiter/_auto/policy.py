@@ -47,7 +47,7 @@ class Outlook:
             solve = plan.solve * (fit.BLOCK_SHARE if self.coming >= fit.BLOCK else 1)
         elif solve is None:
             solve = plan.solve * (self.digits + 1) / (fit.DIGITS + 1)
-        return (plan.once / self.ledger.matrices + plan.setup) / self.solves + solve
+        return (plan.once / self.ledger.matrices + plan.setup - plan.paid) / self.solves + solve
 
     def chance(self, plan: Plan) -> float:
         """Return the chance that a plan succeeds at its price."""

@@ -151,7 +151,7 @@ class Runner:
         """Return the price of a solve by the same plan, set up again."""
         probing = 0.0 if self.known.A.stored else fit.PROBING * self.known.costs.step()
         share = fit.REFRESH if self._would_refresh(plan) else 1
-        return outlook.price(replace(plan, once=0.0, setup=share * plan.setup + probing))
+        return outlook.price(replace(plan, once=0.0, paid=0.0, setup=share * plan.setup + probing))
 
     def _would_refresh(self, plan: Plan) -> bool:
         refreshes = self.built is not None and self.built.refreshes and self.known.A.stored
@@ -168,7 +168,7 @@ class Runner:
             self._take(again)
             ledger.begin_setup(fit.REFRESH * plan.setup, refreshed=True)
         elif plan.complete and known.A.stored and known.fill and known.fill.analysis:
-            self._set_up(replace(plan, once=0.0) if plan.once else plan)
+            self._set_up(plan)
         elif chosen := self._policy.choose(outlook):
             self._set_up(chosen)
         else:

@@ -1,5 +1,6 @@
 """The diagonal preconditioners, with which the first plan is made."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,7 +16,11 @@ def row_scales(A: Sparse) -> Array | None:
     """Return scales only if they matter, since they change which solution has the least norm."""
     from .._structure.scaling import inverse_norms
 
-    scales = inverse_norms(A.tocsr())
+    squares = copy.copy(A)
+    squares.data = abs(A.data) ** 2
+    scales = (squares @ np.ones(A.shape[1], squares.dtype)) ** -0.5
+    if not 0 < scales.min(initial=1) <= scales.max(initial=1) < np.finfo(scales.dtype).max ** 0.4:
+        scales = inverse_norms(A.tocsr())  # a line is empty, or its squares are out of range
     return scales if scales.max(initial=0) > fit.UNEVEN_LINES * scales.min(initial=np.inf) else None
 
 

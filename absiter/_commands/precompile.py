@@ -23,10 +23,12 @@ Task = tuple[str, Callable[[], object]]
 
 _GRID = 110, 110  # just large enough for the compiled backend
 _STEPS = 40  # enough for a matrix to reach its final format
+DTYPES = "float64", "complex128", "float32", "complex64"
+_AUTOMATIC = "cg", "cocg", "minres", "bicgstab", "gmres", "fgmres", "gcrotmk", "orthomin", "lsmr"
 _SWEEPS = "gauss_seidel", "kaczmarz", "de_la_garza"
 
 
-def precompile(dtypes: Sequence[DTypeLike] = ("float64",)) -> int:
+def precompile(dtypes: Sequence[DTypeLike] = DTYPES) -> int:
     """Compile the kernels of the common paths into the cache, and return an exit status."""
     with jit_policy.compile_eagerly():
         if cause := numba_loader.obstacle():
@@ -51,29 +53,36 @@ def _tasks(dtype: np.dtype[Any]) -> Iterator[Task]:
             b = np.random.default_rng(0).random(A.shape[0]).astype(dtype)
             solve(A, b, method=method, **{"maxiter": _STEPS, **options})
 
-        return name, run
+        return f"{name}, {dtype}", run
 
+    usual = dtype == np.float64  # the others get only what the default call uses
     poisson, flow = partial(gallery.poisson, _GRID), partial(gallery.convection_diffusion, _GRID)
-    for method in METHODS:
+    for method in METHODS if usual else _AUTOMATIC:
         if method not in _SWEEPS and method != "absm":
             yield task(method, poisson, method)
     yield task("diagonals", _diffusion, "cg", M="jacobi")
     yield task("slices", _shuffled, "cg")
     yield task("pairs", _long_rows, "cg")
     yield task("long bases", partial(gallery.poisson, (380, 380)), "gmres", maxiter=70)
-    for method in "cg", "gmres":
-        yield task(f"{method} loop", partial(gallery.poisson, (50, 50)), method)
     yield task("multigrid", _shuffled, "cg", M="amg")
     yield task("multigrid for transport", flow, "gmres", M="amg")
     for size in 2, 3:
         yield task(f"multigrid for nodes of {size}", partial(_with_nodes, size), "cg", M="amg")
-    for M in "approximate_cholesky", "ic0", "ssor":
-        yield task(M, poisson, "cg", M=M)
+    yield task("approximate_cholesky", poisson, "cg", M="approximate_cholesky")
     yield task("ilu0", flow, "bicgstab", M="ilu0")
+    yield task("automatic strategy", _shuffled, "auto", maxiter=None)
+    yield task(
+        "least squares", lambda: scipy.sparse.vstack([flow(), poisson()]), "auto", maxiter=None
+    )
+    if not usual:
+        return
+    for method in "cg", "gmres":
+        yield task(f"{method} loop", partial(gallery.poisson, (50, 50)), method)
+    for M in "ic0", "ssor":
+        yield task(M, poisson, "cg", M=M)
     for method in _SWEEPS:
         yield task(method, poisson, method, maxiter=2)
-    yield task("automatic strategy", _shuffled, "auto", maxiter=None)
-    yield "probing", lambda: probe(aslinearoperator(_shuffled().astype(dtype)))
+    yield "probing", lambda: probe(aslinearoperator(_shuffled()))
 
 
 def _diffusion() -> Sparse:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from .._backend.sparse_products import multiply, transpose
 from .._factors.candidates import in_double, require_room
 from .._operators.matrix import canonical_csr
 from .._operators.preconditioner import Preconditioner
@@ -15,7 +16,10 @@ from .._types import Array, Sparse
 # Added to a unit diagonal. Rounding in the null space of A is magnified by its reciprocal.
 _SHIFT = 1e-10
 _WIDELY = 30  # the ratio of the columns' lengths from which the least norm is given up
-_MOST_NEIGHBOURS = 6  # of an unknown that is eliminated first; their square is its fill
+_MOST_NEIGHBOURS = (
+    8  # for each unknown of a block that is eliminated first; their square is its fill
+)
+_LARGEST_BLOCK = 8
 _LEAST_SHARE = 0.3  # of the unknowns, for that elimination to pay
 _SAFE_RANGE = 1e-100, 1e100  # entries whose squares can be summed
 
@@ -32,8 +36,8 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
 
     For a tall A that is D(DAᴴAD + Δ)⁻¹DAᴴ, where D scales the columns to unit length and Δ is a
     tiny diagonal, and for a wide one it is the adjoint of that for Aᴴ. S is what remains of the
-    matrix in brackets once a diagonal block has been eliminated, so it may be smaller. MemoryError
-    is raised before a product that would not fit is formed.
+    matrix in brackets once small diagonal blocks have been eliminated, so it may be smaller.
+    MemoryError is raised before a product that would not fit is formed.
     """
     A = canonical_csr(A)
     dtype, shape, tall = A.dtype, A.shape[::-1], A.shape[0] >= A.shape[1]
@@ -41,32 +45,35 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
     require_room(3 * (A.dtype.itemsize + 4) * normal_entries(A), "the normal equations")
     first_scales: Any
     B, first_scales = A if tall else _conjugate(A.T.tocsr()), 1.0
-    sizes = abs(B.data)
-    smallest = sizes.min(initial=1, where=sizes > 0)
-    if smallest < _SAFE_RANGE[0] or sizes.max(initial=1) > _SAFE_RANGE[1]:
+    entries = abs(B.data)
+    smallest = entries.min(initial=1) or entries.min(initial=1, where=entries > 0)
+    if smallest < _SAFE_RANGE[0] or entries.max(initial=1) > _SAFE_RANGE[1]:
         first_scales = inverse_norms(B.T.tocsr())
         B = scaled(B, columns=first_scales)
-    Bh = _conjugate(B.T.tocsr())
-    N = Bh @ B
+    Bh = _conjugate(transpose(B))
+    N = multiply(Bh, B)
     squares = N.diagonal().real
     scales = np.where(squares > 0, squares, 1) ** -0.5
-    N = scaled(N, scales, scales)
-    first, rest = _diagonal_block(N)
     shifts = _shifts(squares, tall and np.isscalar(first_scales))
-    pivots = 1 + shifts[first]
-    # N + Δ = [I, 0; Cᴴ, I] [diag(pivots), 0; 0, S] [I, C; 0, I], where C is the coupling.
-    coupling = scaled((border := N[first][:, rest]), 1 / pivots)
-    coupling_h = _conjugate(coupling.T.tocsr())
-    S = N[rest][:, rest] - coupling_h @ border if len(first) else N
+    (first, sizes), eliminated = _diagonal_blocks(N), np.zeros(len(scales), bool)
+    eliminated[first] = True
+    rest = np.flatnonzero(~eliminated)
+    # With the blocks as LLᴴ and W = L⁻¹ times their border, S is the rest less WᴴW.
+    upper, S = N[first], N[rest][:, rest] if len(first) else N
+    blocks = scaled(upper[:, first], scales[first], scales[first])
+    L_inverse = _inverse_factor(blocks, sizes, shifts[first])
+    W = multiply(scaled(L_inverse, columns=scales[first]), upper[:, rest])
+    Wh = _conjugate(transpose(W))
+    S = scaled(S - multiply(Wh, W) if len(first) else S, scales[rest], scales[rest])
     # The subtraction leaves rounding that is not symmetric, and not small beside what remains.
     S = canonical_csr((S + _conjugate(S.T)) / 2 + scipy.sparse.diags_array(shifts[rest]))
-    outer = first_scales * scales
+    outer, inner, Lh_inverse = first_scales * scales, scales[rest], _conjugate(L_inverse.T)
 
     def pseudo_inverse(factors: Preconditioner) -> Preconditioner:
         def solve(g: Array) -> Array:
-            x = np.empty_like(g)
-            x[rest] = y = factors @ (g[rest] - coupling_h @ g[first])
-            x[first] = (g[first].T / pivots).T - coupling @ y
+            x, h = np.empty_like(g), L_inverse @ g[first]
+            x[rest] = y = factors @ (g[rest] - (inner * (Wh @ h).T).T)
+            x[first] = Lh_inverse @ (h - W @ (inner * y.T).T)
             return x
 
         def to_short(r: Array) -> Array:
@@ -97,17 +104,35 @@ def _conjugate(A: Sparse) -> Sparse:
     return A.conj(copy=False)
 
 
-def _diagonal_block(N: Sparse) -> tuple[Array, Array]:
-    """Split the unknowns into some of low degree, no two of which meet, and the rest.
+def _diagonal_blocks(N: Sparse) -> tuple[Array, Array]:
+    """Return unknowns of low degree in small blocks, no two of which meet, and the blocks' sizes.
 
-    Each has a lower degree than its neighbours, or an equal one and a lower index.
+    A block is a run of unknowns with the same neighbours. Each has a lower degree than those, or
+    an equal one and a lower index.
     """
     n, degrees = N.shape[0], np.diff(N.indptr)
-    keys, filled = degrees.astype(np.int64) * n + np.arange(n), np.flatnonzero(degrees)
-    chosen = np.zeros(n, bool)
-    if len(filled):
-        chosen[filled] = np.minimum.reduceat(keys[N.indices], N.indptr[filled]) == keys[filled]
-    chosen &= degrees <= _MOST_NEIGHBOURS + 1
-    if not _LEAST_SHARE * n <= chosen.sum() < n:
-        chosen[:] = False
-    return np.flatnonzero(chosen), np.flatnonzero(~chosen)
+    chosen, filled = np.zeros(n, bool), np.flatnonzero(degrees)
+    if len(filled) < 2:
+        return filled[:0], filled[:0]
+    sums, tags = np.zeros(n, np.int64), np.random.default_rng(0).integers(2**62, size=n)
+    sums[filled] = np.add.reduceat(tags[N.indices], N.indptr[filled])
+    starts = np.flatnonzero(np.r_[True, sums[1:] != sums[:-1]])
+    sizes = np.diff(starts, append=n)
+    keys = degrees.astype(np.int64) * n + starts.repeat(sizes)
+    chosen[filled] = np.minimum.reduceat(keys[N.indices], N.indptr[filled]) == keys[filled]
+    small = (sizes <= _LARGEST_BLOCK) & (degrees[starts] <= (_MOST_NEIGHBOURS + 1) * sizes)
+    taken = chosen[starts] & small
+    taken &= _LEAST_SHARE * n <= sizes[taken].sum() < n
+    return np.flatnonzero(taken.repeat(sizes)), sizes[taken]
+
+
+def _inverse_factor(D: Sparse, sizes: Array, shifts: Array) -> Sparse:
+    """Return L⁻¹, where LLᴴ is a shifted block diagonal matrix whose blocks are stored in full."""
+    D = D.sorted_indices()
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes):
+        rows = starts[sizes == size, None] + np.arange(size)
+        places = D.indptr[rows][..., None] + np.arange(size)
+        L = np.linalg.cholesky(D.data[places] + shifts[rows][..., None] * np.eye(size))
+        D.data[places] = np.linalg.inv(L)
+    return D

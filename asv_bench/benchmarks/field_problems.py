@@ -1,6 +1,6 @@
 """Systems of the kinds and sizes that users bring.
 
-Usage: field_problems.py FOLDER [NAME ...] [--scale 1] [--seed 0] [--shuffle]
+Usage, from asv_bench: python -m benchmarks.field_problems FOLDER [NAME ...] [--scale 1]
 
 Writes NAME.npz (the matrix) and NAME.npy (a load, not A times a random vector). Needs scikit-fem.
 Each builder takes `scale`, which multiplies the number of unknowns, and a random generator.
@@ -244,10 +244,11 @@ PROBLEMS = {
 }
 
 
-def write(folder, names, scale=1.0, seed=0, shuffle=False):
+def write(folder, names, scale=1.0, seed=0, shuffle=False, problems=None):
+    problems = problems or PROBLEMS
     folder.mkdir(parents=True, exist_ok=True)
-    for name in names or PROBLEMS:
-        A, b = PROBLEMS[name](scale, np.random.default_rng(seed))
+    for name in names or problems:
+        A, b = problems[name](scale, np.random.default_rng(seed))
         A = sp.csr_array(A)
         if shuffle:  # a square matrix keeps its diagonal
             rows, columns = (np.random.default_rng(seed).permutation(k) for k in A.shape)
@@ -261,11 +262,15 @@ def write(folder, names, scale=1.0, seed=0, shuffle=False):
         print(f"{name:16} {A.shape[0]:9,} x {A.shape[1]:9,} {A.nnz:12,} entries", flush=True)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(problems, description, seed=0):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--scale", type=float, default=1.0)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=seed)
     parser.add_argument("--shuffle", action="store_true")
-    write(**vars(parser.parse_args()))
+    write(**vars(parser.parse_args()), problems=problems)
+
+
+if __name__ == "__main__":
+    main(PROBLEMS, __doc__)

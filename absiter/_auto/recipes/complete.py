@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any
 
 from ..._backend.jit_policy import count_factoring, suits_kernels
-from ..._factors.symbolic import FactorSize
 from ..._methods.krylov.gmres import FGMRES
 from ..._methods.krylov.orthomin import Orthomin
 from .. import calibration as fit
@@ -39,26 +38,28 @@ class CompleteFactors(Recipe):
             if (entries := normal_entries(A.sparse)) > room_for_factors(A):
                 return
             forming = fit.NORMAL_ENTRY * entries
-        size = FactorSize(A.nonzeros, 0, 0) if fill is None else fill.size
         inquiry, once = None, 0.0
         if fill is None:
             inquiry, once = _estimate, costs.ordering(False)
         elif (dissect := _next_ordering(fill, costs)) is not None:
-            inquiry, once = functools.partial(_analyse, dissect), costs.ordering(dissect)
+            inquiry, once = functools.partial(_analyse, dissect), costs.ordering(dissect, fill)
             if fill.analysis is not None:
-                size = size._replace(operations=fit.DISSECTED * size.operations)
+                operations = fit.DISSECTED * fill.size.operations
+                fill = fill._replace(size=fill.size._replace(operations=operations))
             elif not fill.on_mesh:
                 once *= fit.IRREGULAR_ORDERINGS
         elif not fill.fits:
             return
-        step = costs.substitution(size)
+        step = costs.substitution(fill)
         yield self.plan(
             known,
             FGMRES if A.square else Orthomin,
             20 if A.square else 30,
             once=once,
-            setup=forming + costs.factoring(size, fit.SINGLE if self._single else 1) + step,
-            solve=step * (fit.SINGLE_SOLVES if self._single or not A.square else 1),
+            setup=forming + costs.factoring(fill, fit.SINGLE if self._single else 1) + step,
+            paid=forming * known.square_form.is_formed,
+            solve=step
+            * (fit.SINGLE_SOLVES if self._single else 1 if A.square else fit.NORMAL_SOLVES),
             step=step,
             chance=1.0,
             complete=True,
@@ -74,7 +75,7 @@ class CompleteFactors(Recipe):
         if not (known.A.square or (fill.analysis and fill.analysis.matches(square.sparse))):
             fill = fill._replace(analysis=None).analysed(square, fill.dissected)
         assert fill.analysis is not None
-        cost = known.costs.factoring(fill.size)
+        cost = known.costs.factoring(fill)
         if suits_kernels(known.A.system.shape, known.A.nonzeros):
             count_factoring(cost)
         with allowance(max(known.costs.longest_setup, fit.OVERRUN * cost)):
@@ -88,8 +89,8 @@ def _next_ordering(fill: Fill, costs: CostModel) -> bool | None:
         return None
     saving = (1 - fit.DISSECTED) * fit.FACTOR_OPERATION * fill.size.operations * fill.on_mesh
     if fill.analysis is None:
-        return saving > costs.ordering(True) - costs.ordering(False)
-    return saving > costs.ordering(True) or None
+        return saving > costs.ordering(True, fill) - costs.ordering(False, fill)
+    return saving > costs.ordering(True, fill) or None
 
 
 def _estimate(known: Knowledge) -> Knowledge:

@@ -6,7 +6,7 @@ from typing import Any
 from ..._factors.symbolic import FactorSize
 from ..._methods.krylov.orthomin import Orthomin
 from .. import calibration as fit
-from ..fill import room_for_factors
+from ..fill import Fill, room_for_factors
 from ..knowledge import Knowledge
 from ..plan import Plan, Recipe
 from ..scalings import row_scales
@@ -26,14 +26,14 @@ class RegularizedFactors(Recipe):
         if A.sparse is None or (self._scale_rows and not _has_uneven_rows(known)):
             return
         least = FactorSize(fit.REGULARIZED_FILL * A.nonzeros, 0, 0)
-        size = least if known.fill is None else known.fill.size
-        if fit.REGULARIZED_FILL * size.entries <= room_for_factors(A):
-            step = fit.REGULARIZED_FILL * costs.substitution(size)
+        fill = known.fill or Fill(A.size, A.nonzeros, False, least)
+        if fit.REGULARIZED_FILL * fill.size.entries <= room_for_factors(A):
+            step = fit.REGULARIZED_FILL * costs.substitution(fill)
             yield self.plan(
                 known,
                 Orthomin,
                 30,
-                setup=costs.per_entry(self.profile.setup) + fit.REGULARIZED * costs.factoring(size),
+                setup=costs.per_entry(self.profile.setup) + fit.REGULARIZED * costs.factoring(fill),
                 solve=self.profile.steps * step,
                 step=step,
                 grace=fit.LONG_GRACE,
@@ -51,7 +51,7 @@ class RegularizedFactors(Recipe):
         rows = row_scales(A.sparse) if self._scale_rows else None
         columns = row_scales(scaled(A.sparse, rows).T) if A.rows >= A.columns else None
         counted = known.fill is not None and known.fill.analysis is not None
-        expected = costs.factoring(known.fill.size) if known.fill and counted else 0.0
+        expected = costs.factoring(known.fill) if counted else 0.0
         with allowance(max(costs.longest_setup, fit.OVERRUN * expected)):
             return regularized_lu(A.sparse, rows=rows, columns=columns)
 

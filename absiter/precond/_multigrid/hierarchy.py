@@ -1,6 +1,7 @@
 """The levels of a hierarchy, and their preconditioner with its adjoint and its refresh."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -51,7 +52,13 @@ def dense_inverse(level: Level, eps: float) -> Array | None:
         return None
     roots = np.sqrt(abs(level.weights))
     roots[roots == 0] = 1
-    inverse = scipy.linalg.pinv(roots[:, None] * level.A.toarray() * roots, rtol=eps**0.7)
+    A = roots[:, None] * level.A.toarray() * roots
+    factor, invert = scipy.linalg.get_lapack_funcs(("getrf", "getri"), (A,))
+    inverse, singular = invert(*factor(A)[:2]) if len(A) else (A, 0)
+    # Singular values take ten times as long, and only a nearly singular level needs them.
+    norms = (abs(each).sum(axis=0).max(initial=0) for each in (A, inverse))
+    if singular or not math.prod(map(float, norms)) < 0.01 / eps**0.7:
+        inverse = scipy.linalg.pinv(A, rtol=eps**0.7)
     return roots[:, None] * inverse * roots
 
 
