@@ -13,9 +13,9 @@ from .._operators import System
 from .._operators.probes import fill_random, norm_from_below
 from .._result import Status
 from .._structure.magnitudes import Magnitudes, magnitudes_of
+from .._structure.scaling import Scales
 from .._types import Vector
 from .candidate import Candidate
-from .equilibration import Scales
 from .estimate import Extrapolation, preconditioned_step
 from .signs import Constants
 from .trial import Sensitivity, run_trial

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from .._auto import calibration as fit
 from .._auto.strategy import Strategy
 from .._operators import System
+from .._structure.equilibration import by_entries, by_solution, symmetrically
 from .._structure.magnitudes import UNEVEN, Magnitudes
+from .._structure.scaling import Scales
 from .._structure.symmetry import is_hermitian
 from .._types import Array, Vector
 from .corrector import Corrector
-from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically
+from .scaled_system import scaled_system
 
 _FEW_COLUMNS = 300  # of an operator, which are read one by one as cheaply as by probing
 

@@ -13,8 +13,9 @@ from .._methods.base import Breakdown, Context, NonFinite
 from .._methods.krylov.lsqr import LSQR
 from .._operators import Operator, System
 from .._operators.equation import Equation
-from .._operators.equilibrated import Equilibrated
+from .._operators.function import scaled_operator
 from .._operators.probes import norm_from_below
+from .._structure.equilibration import roughly
 from .._types import Vector
 from .allowance import Allowance
 
@@ -33,15 +34,17 @@ def examine(A: Operator, equation: Equation, x: Vector, r: Vector, steps: Allowa
     """Look for that y by steps of LSQR, from a residual r of x that is near it."""
     if not steps.left:
         return Finding(None)
-    backend, B = A.backend, Equilibrated(A)
-    y = r / B.rows  # Bᴴy vanishes where Aᴴr does
+    backend, (rows, columns) = A.backend, roughly(A)
+    B = scaled_operator(rows, A, columns)
+    B.calibrate(1.0, 1.0)
+    y = r / rows  # Bᴴy vanishes where Aᴴr does
     if not 0 < (size := backend.norm(y)) < math.inf:
         return Finding(None)
     backend.scale(1 / size, y, y)
     floor = math.sqrt(backend.eps) / 100
     found = _project(B, norm_from_below(B), equation, np.zeros_like(x), y, floor, steps)
-    rounding = backend.eps * (backend.norm(B.rows * equation.b) + backend.norm(x / B.columns))
-    if found.inconsistent and abs(backend.dot(y, B.rows * r)) <= 2 * rounding * backend.norm(y):
+    rounding = backend.eps * (backend.norm(rows * equation.b) + backend.norm(x / columns))
+    if found.inconsistent and abs(backend.dot(y, rows * r)) <= 2 * rounding * backend.norm(y):
         return Finding(False)  # A is singular, but b has no part along y
     return found
 

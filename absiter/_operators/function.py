@@ -192,3 +192,19 @@ class FunctionOperator(Operator):
                 return y
         real = np.array(function(x.real.copy()))
         return real + 1j * np.asarray(function(x.imag.copy()))
+
+
+def scaled_operator(left: Array, A: Operator, right: Array) -> Operator:
+    """Return diag(left) A diag(right), with A's gain included."""
+    dtype = A.backend.dtype
+
+    def product(multiply: Callable[..., Vector], after: Array, before: Array) -> Multiply:
+        def apply(x: Array) -> Array:
+            return after * multiply((before * x).astype(dtype), np.empty(len(after), dtype))
+
+        return apply
+
+    functions = product(A.apply, left, right), product(A.adjoint, right, left)
+    scaled = FunctionOperator(A.name, Functions(A.shape, dtype, *functions), A.backend)
+    scaled.extent, scaled.longest = A.extent, A.longest
+    return scaled

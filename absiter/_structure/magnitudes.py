@@ -98,15 +98,16 @@ class Magnitudes:
         if self.exact:
             plain = self.A.gain == 1 and v.dtype == np.float64
             return self._sizes @ (v if plain else v * np.float64(self.A.gain))
-        return self._sampled(v, False, samples, draw)
+        return self.sampled(v, False, samples, draw)
 
     def columns(self, u: Array, samples: int = 4, draw: int = 0) -> Array:
         """Return |A|ᵀu."""
         if self.exact:
             return (u * np.float64(self.A.gain)) @ self._sizes
-        return self._sampled(u, True, samples, draw)
+        return self.sampled(u, True, samples, draw)
 
-    def _sampled(self, v: Array, adjoint: bool, samples: int, draw: int) -> Array:
+    def sampled(self, v: Array, adjoint: bool, samples: int, draw: int) -> Array:
+        """Estimate |A|v or |A|ᵀv from products, even if the entries are at hand."""
         A, dtype = self.A, self._backend.dtype
         probe, image = np.empty(len(v), dtype), np.empty(A.shape[adjoint], dtype)
         sizes, unit = np.zeros(len(image)), self._backend.largest(v) or 1.0

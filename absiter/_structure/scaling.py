@@ -1,4 +1,6 @@
-"""Scalings, permutations and block structure that make a matrix easier to precondition."""
+"""Scales for rows and columns, and those from the largest entries, which pivoting goes by."""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -10,6 +12,25 @@ from .._types import Array, Sparse
 _MOST_SWEEPS = 12  # each halves the logarithm of the imbalance
 
 
+class Scales(NamedTuple):
+    """Two positive vectors, with which diag(rows) A diag(columns) is evenly scaled."""
+
+    rows: Array
+    columns: Array
+
+    @classmethod
+    def near(cls, rows: Array, columns: Array) -> "Scales":
+        """Round to powers of two, so that scaling is exact."""
+        return cls(powers_of_two(np.log2(rows), rows), powers_of_two(np.log2(columns), columns))
+
+
+def powers_of_two(exponents: Array, like: Array | Sparse) -> Array:
+    """Return the nearest powers of two that the dtype holds."""
+    limit = np.finfo(like.dtype).maxexp - 2
+    rounded = np.clip(np.rint(exponents), -limit, limit).astype(np.intc)
+    return np.ldexp(np.ones(1, np.finfo(like.dtype).dtype), rounded)
+
+
 def scaled(A: Sparse, rows: Array | None = None, columns: Array | None = None) -> Sparse:
     """Return diag(rows) A diag(columns), with A's pattern and its own values."""
     data = A.data if rows is None else A.data * np.repeat(rows, np.diff(A.indptr))
@@ -17,11 +38,12 @@ def scaled(A: Sparse, rows: Array | None = None, columns: Array | None = None) -
     return scipy.sparse.csr_array((data, A.indices, A.indptr), A.shape)
 
 
-def row_maxima(A: Sparse) -> Array:
-    """Return the largest size in each row."""
+def row_maxima(A: Sparse, values: Array | None = None) -> Array:
+    """Return the largest size in each row, or the largest of other values on A's pattern."""
+    values = abs(A.data[: A.nnz]) if values is None else values
     maxima, filled = np.zeros(A.shape[0], A.data.real.dtype), np.flatnonzero(np.diff(A.indptr))
     if len(filled):
-        maxima[filled] = np.maximum.reduceat(abs(A.data[: A.nnz]), A.indptr[filled])
+        maxima[filled] = np.maximum.reduceat(values, A.indptr[filled])
     return maxima
 
 
@@ -37,7 +59,7 @@ def inverse_norms(A: Sparse) -> Array:
     return rough * _reciprocals(np.sqrt(squares @ np.ones(A.shape[1], rough.dtype)))
 
 
-def equilibrate(A: Sparse) -> tuple[Array, Array]:
+def equilibrate(A: Sparse) -> Scales:
     """Return row and column scales that bring the largest entries near 1.
 
     A strong diagonal is scaled to 1 from both sides, which keeps any symmetry.
@@ -45,9 +67,9 @@ def equilibrate(A: Sparse) -> tuple[Array, Array]:
     if A.shape[0] == A.shape[1]:
         roots = np.sqrt(_reciprocals(abs(A.diagonal())))
         if has_strong_diagonal(scaled(A, roots, roots)):
-            return roots, roots
+            return Scales(roots, roots)
     rows = _reciprocals(row_maxima(A))
-    return rows, _reciprocals(row_maxima(scaled(A, rows).T.tocsr()))
+    return Scales(rows, _reciprocals(row_maxima(scaled(A, rows).T.tocsr())))
 
 
 def symmetric_scales(A: Sparse, from_diagonal: bool = True) -> Array:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from .._inputs.arguments import count
 from .._inputs.arrays import as_array, as_vectors, check_finite
 from .._inputs.docstrings import documented
+from .._structure.equilibration import by_norms, column_evenness
 from .._types import Array, Sparse
 from ._blas import product, row_norms, subtract_product
 from ._componentwise import is_consistent, refine
 from ._docstrings import TEXTS
-from ._equilibration import column_evenness, equilibrate
 from ._factors import default_threshold
 from ._inputs import checked_block_size
 from ._panel import Panel
@@ -83,7 +83,7 @@ def solve_banded(
 
     with np.errstate(all="ignore"):
         uneven = n > 0 and column_evenness(A) < 0.01
-        rows, units = equilibrate(A) if uneven else np.ones((2, n, 1), B.real.dtype)
+        rows, units = np.array(by_norms(A) if uneven else np.ones((2, n), B.real.dtype))[..., None]
         scaled = A.multiply(rows).multiply(units.T).tocsr() if uneven else A
 
         def solve(sides: Array) -> Array:

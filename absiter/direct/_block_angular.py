@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from .._inputs.arguments import choice
 from .._inputs.arrays import as_vectors
 from .._inputs.docstrings import documented
+from .._structure.equilibration import BADLY_SCALED, by_norms, column_evenness
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
 from ._componentwise import is_consistent, refine
 from ._docstrings import TEXTS
-from ._equilibration import BADLY_SCALED, column_evenness, equilibrate
 from ._factorization import Factorization
 from ._factors import default_threshold
 from ._inputs import as_dense
@@ -100,7 +100,7 @@ def solve_block_angular(
 
     with np.errstate(all="ignore"):
         uneven = A.nnz > 0 and column_evenness(A) < BADLY_SCALED
-        units = equilibrate(A).columns if uneven else np.ones((shape[1], 1), B.real.dtype)
+        units = (by_norms(A).columns if uneven else np.ones(shape[1], B.real.dtype))[:, None]
         stages = _Stages(diagonal, C, units, method, relative)
         X, independent = stages.solve(B), stages.independent
         R = refine(A, stages.solve, X, B, units) if uneven else B - A @ X

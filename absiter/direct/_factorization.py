@@ -13,11 +13,11 @@ from .._inputs.arguments import choice
 from .._inputs.arrays import as_vectors
 from .._inputs.docstrings import documented
 from .._operators.memory import require_memory
+from .._structure.equilibration import BADLY_SCALED, column_evenness, evenness
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
 from ._componentwise import errors, is_consistent, refine, residuals
 from ._docstrings import TEXTS
-from ._equilibration import BADLY_SCALED, column_evenness, evenness
 from ._factors import METHODS, default_threshold, eliminate, factorize
 from ._inputs import as_dense, check_hermitian, checked_block_size, threshold_for
 from ._solution import Solution, as_columns, backward_errors, report
@@ -92,7 +92,7 @@ class Factorization:
         self.rank, scales = self._factors.rank, self._factors.scales
         self._units = np.ones((A.shape[1], 1), A.real.dtype)
         if scales is not None and H1 is None:
-            self._units = scales.columns
+            self._units = scales.columns[:, None]
 
     def __repr__(self) -> str:
         return f"<Factorization by {self.method} of a {self.shape} matrix of rank {self.rank}>"

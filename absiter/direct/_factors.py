@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._backend.caching import cached_property
+from .._structure.equilibration import (
+    BADLY_SCALED,
+    by_norms,
+    column_evenness,
+    evenness,
+)
+from .._structure.scaling import Scales, powers_of_two
 from .._types import Array
 from . import _implicit_lu
-from ._blas import product, substitute
-from ._equilibration import (
-    BADLY_SCALED,
-    Scales,
-    column_evenness,
-    equilibrate,
-    powers_of_two,
-    row_evenness,
-)
+from ._blas import product, row_norms, substitute
 from ._huang import orthogonalize
 from ._panel import Panel
 from ._stiff import StiffRange
@@ -84,7 +83,7 @@ class Factors:
     @cached_property
     def _least_squares(self) -> Callable[[Array], Array]:
         image = self.image
-        if row_evenness(image) < BADLY_SCALED:
+        if evenness(row_norms(image)) < BADLY_SCALED:
             relative = default_threshold("modified_huang", image.shape, image)
             return StiffRange(image, relative).least_squares
         orthogonal = _implicit_qr(image, Threshold(10 * float(np.finfo(image.dtype).eps)), None)
@@ -108,14 +107,14 @@ def factorize(
         return _cholesky(A, threshold, block_size)
     even = column_evenness(A) if even is None else even
     if method == "implicit_qr":  # it weighs each column by itself, but not each row
-        even = min(even, row_evenness(A))
+        even = min(even, evenness(row_norms(A)))
     first = None
     if not even < BADLY_SCALED or not np.isfinite(A).all():
         first = as_given(A, method, threshold, block_size)
         if first.rank == min(A.shape) or not even < 0.1:
             return first
-    scales = equilibrate(A)
-    scaled = as_given(scales.apply(A), method, threshold, block_size)
+    scales = by_norms(A)
+    scaled = as_given(_scaled(A, scales), method, threshold, block_size)
     if first is None and scaled.rank < min(A.shape) and method != "huang":
         first = as_given(A, method, threshold, block_size)
     if first is not None and first.rank >= scaled.rank + (even < BADLY_SCALED):
@@ -123,9 +122,15 @@ def factorize(
     return _unscaled(A, scaled, scales, least_norm="huang" in method)
 
 
+def _scaled(A: Array, scales: Scales) -> Array:
+    scaled = scales.rows[:, None] * A
+    scaled *= scales.columns
+    return scaled
+
+
 def _unscaled(A: Array, scaled: Factors, scales: Scales, least_norm: bool) -> Factors:
     """Return the factors of A, given those of its scaled form."""
-    rows, columns = scales
+    rows, columns = (each[:, None] for each in scales)
     factors = replace(
         scaled.after(lambda X: columns * X),
         image=scaled.image / rows,
@@ -153,13 +158,13 @@ def _unscaled(A: Array, scaled: Factors, scales: Scales, least_norm: bool) -> Fa
 def _cholesky(A: Array, threshold: Threshold, block_size: int | None) -> Factors:
     """Scale to a unit diagonal, on which the test of definiteness is as strict for every row."""
     roots = np.sqrt(abs(A.diagonal()))
-    if not row_evenness(roots[:, None]) < BADLY_SCALED**0.5:
+    if not evenness(roots) < BADLY_SCALED**0.5:
         return as_given(A, "implicit_cholesky", threshold, block_size)
     units = powers_of_two(-np.log2(np.where(roots > 0, roots, roots[roots > 0].min())), A)
     scales = Scales(units, units)
-    scaled = as_given(scales.apply(A), "implicit_cholesky", threshold, block_size)
+    scaled = as_given(_scaled(A, scales), "implicit_cholesky", threshold, block_size)
     factors = _unscaled(A, scaled, scales, least_norm=False)
-    own = units[factors.independent].T  # each p has a 1 in its own unknown
+    own = units[factors.independent]  # each p has a 1 in its own unknown
     return replace(factors, P=factors.P / own, image=factors.image / own)
 
 

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .._inputs.arguments import choice
 from .._inputs.arrays import as_vectors
 from .._inputs.docstrings import documented
+from .._structure.equilibration import BADLY_SCALED, column_evenness, evenness
 from .._types import Array, MatrixLike
 from ._blas import product, row_norms
 from ._componentwise import errors
 from ._docstrings import TEXTS
-from ._equilibration import BADLY_SCALED, column_evenness, evenness
 from ._factorization import checked_factorization
 from ._factors import METHODS, eliminate
 from ._inputs import as_dense, checked_block_size, threshold_for

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from .._inputs.arguments import non_negative
 from .._inputs.arrays import as_array, as_vectors, first_non_finite
 from .._operators.memory import require_memory
+from .._structure.equilibration import column_evenness
 from .._types import Array
 from . import _implicit_lu
 from ._blas import row_norms
 from ._componentwise import is_consistent, refine
-from ._equilibration import column_evenness
 from ._factors import PIVOT_RULES, default_threshold, eliminate, factorize
 from ._panel import Panel
 from ._solution import Solution, as_columns, report
@@ -76,7 +76,7 @@ def _solve_held(
             if len(done.independent) == len(A):
                 return report(b, done.solution(), B[:0], np.arange(len(A)), 0.0, relative, method)
         factors = factorize(A, method, Threshold(relative), size)
-        units = factors.scales.columns if factors.scales else np.ones_like(A[:1].real.T)
+        units = factors.scales.columns[:, None] if factors.scales else np.ones_like(A[:1].real.T)
         solve = partial(factors.solve, least_squares=False)
         R = refine(A, solve, X := solve(B), B, units)
         holds = partial(is_consistent, A, solve, X, R, B, relative, units)

@@ -61,7 +61,7 @@ class DenseConstraints:
     def conflicts(self, c: Array, p: Array, atol: float) -> Array:
         """Mark the dependent constraints that p misses by more than atol and rounding."""
         scales, solve = self._factors.scales, partial(self.particular, least_squares=False)
-        units = np.ones_like(p.real) if scales is None else scales.columns
+        units = np.ones_like(p.real) if scales is None else scales.columns[:, None]
         return _conflicts(self, solve, c, p, atol, units)
 
     @cached_property

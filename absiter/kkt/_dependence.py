@@ -5,9 +5,9 @@ import scipy.linalg
 import scipy.sparse
 
 from .._factors.candidates import in_double
+from .._structure.equilibration import BADLY_SCALED, by_norms, column_evenness
 from .._structure.scaling import inverse_norms, row_maxima, scaled
 from .._types import Array, Sparse
-from ..direct._equilibration import BADLY_SCALED, column_evenness, equilibrate
 
 _PIVOT = 0.1  # the least share of the largest entries in its row and its column
 _FULL = 0.2  # the share of entries from which what is left is treated as dense
@@ -28,7 +28,7 @@ def dependent_rows(C: Sparse, units: Array, threshold: float) -> tuple[Array, Sp
         evenness = [column_evenness(scaled(A, *each)) for each in choices]
         rows, columns = choices[np.argmax(evenness)]
         if max(evenness) < BADLY_SCALED:
-            rows, columns = (each[:, 0] for each in equilibrate(A))
+            rows, columns = by_norms(A)
     A = scaled(A, rows, columns)
     Y = _vanishing_combinations(A, threshold, eps**0.75)
     while True:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
+from .._structure.equilibration import by_norms, column_evenness, evenness
+from .._structure.scaling import powers_of_two
 from .._types import Array, Sparse
-from ..direct._equilibration import column_evenness, equilibrate, evenness, powers_of_two
 from ._hessian import Hessian
 
 _UNEVEN = 1e-2  # G is scaled by the squares of the units
@@ -28,9 +29,9 @@ def candidate_units(G: Hessian, C: Array | Sparse) -> Iterator[Array]:
         return
     diagonal = abs(entries.diagonal())
     if diagonal.all() and evenness(units := powers_of_two(-np.log2(diagonal) / 2, C)) < _UNEVEN:
-        yield units
+        yield units[:, None]
     upper, lower = scipy.sparse.csr_array(entries), scipy.sparse.csr_array(C)
-    scales = equilibrate(scipy.sparse.block_array([[upper, lower.T], [lower, None]]))
-    exponents = (np.log2(scales.rows) + np.log2(scales.columns))[: len(diagonal), 0] / 2
+    scales = by_norms(scipy.sparse.block_array([[upper, lower.T], [lower, None]]))
+    exponents = (np.log2(scales.rows) + np.log2(scales.columns))[: len(diagonal)] / 2
     if evenness(units := powers_of_two(exponents, C)) < _UNEVEN:
-        yield units
+        yield units[:, None]

@@ -9,10 +9,9 @@ from .._api.solve import solve
 from .._factors import Analysis, SparseFactors, analyse
 from .._factors.candidates import in_double
 from .._factors.symbolic import Inertia
-from .._structure.scaling import scaled, symmetric_scales
+from .._structure.scaling import powers_of_two, scaled, symmetric_scales
 from .._types import Array, Sparse
 from ..direct._componentwise import refine
-from ..direct._equilibration import powers_of_two
 
 _EPS = float(np.finfo(float).eps)
 _SHIFT = 1e-10  # of G in an equilibrated matrix that has no factors as it is
@@ -28,8 +27,8 @@ class Whole:
         K = in_double(scipy.sparse.block_array(blocks, format="csr"))
         if K.nnz < 2**31:  # the matching that precedes SuperLU takes no wider indices
             K.indices, K.indptr = K.indices.astype(np.intc), K.indptr.astype(np.intc)
-        self.scales = powers_of_two(np.log2(symmetric_scales(K)), K)  # which keep it symmetric
-        self.K = K = scaled(K, self.scales[:, 0], self.scales[:, 0])
+        scales = powers_of_two(np.log2(symmetric_scales(K)), K)  # which keep it symmetric
+        self.scales, self.K = scales[:, None], (K := scaled(K, scales, scales))
         self.analysis = analysis if analysis and analysis.matches(K) else analyse(K)
         self.own: SparseFactors | None = None
         with contextlib.suppress(np.linalg.LinAlgError):

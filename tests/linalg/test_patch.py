@@ -130,7 +130,7 @@ def test_our_modules_reach_scipys_solvers_when_first_imported_under_it(run_pytho
         import absiter
         assert spla.cg.__module__.startswith("scipy.sparse.linalg._")
         absiter.patch_scipy()
-        from absiter.direct import _equilibration
+        from absiter._structure import equilibration
         from absiter.linalg._patch.switch.substitutes import SUBSTITUTES
         called = []
         SUBSTITUTES.observer = lambda name, f, args, keys: called.append(name) or f(*args, **keys)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._accuracy.equilibration import Scales, scaled_system
+from ..._accuracy.scaled_system import scaled_system
 from ..._backend.caching import cached_property
 from ..._structure.magnitudes import UNEVEN, Magnitudes, magnitudes_of, size_range, sizes_of
+from ..._structure.scaling import Scales
 from ..._structure.symmetry import is_hermitian
 from ..._types import Array, Sparse, Vector
 from .._distributed import DistributedMatrix
