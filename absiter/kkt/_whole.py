@@ -25,8 +25,6 @@ class Whole:
         self.n, corner = G.shape[0], scipy.sparse.csr_array((C.shape[0],) * 2, dtype=C.dtype)
         blocks = [[G, C.conj().T.tocsr()], [C, corner]]
         K = in_double(scipy.sparse.block_array(blocks, format="csr"))
-        if K.nnz < 2**31:  # the matching that precedes SuperLU takes no wider indices
-            K.indices, K.indptr = K.indices.astype(np.intc), K.indptr.astype(np.intc)
         scales = powers_of_two(np.log2(symmetric_scales(K)), K)  # which keep it symmetric
         self.scales, self.K = scales[:, None], (K := scaled(K, scales, scales))
         self.analysis = analysis if analysis and analysis.matches(K) else analyse(K)

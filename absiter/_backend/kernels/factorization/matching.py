@@ -3,6 +3,8 @@
 SciPy's matchings take minutes on a grid of a few thousand points whose rows have been shuffled.
 """
 
+import numpy as np
+
 from ...._types import Array
 from ...csr import CSR
 from ...deferred import DeferredKernel
@@ -19,7 +21,7 @@ def augment(sizes: CSR, least: float, column_of: Array, row_of: Array, work: Arr
     for column in range(len(row_of)):
         reached_from[column] = -1
     for start in range(len(column_of)):
-        queue[0], head, tail, free = start, 0, int(column_of[start] < 0), -1
+        queue[0], head, tail, free = start, 0, int(column_of[start] < 0), np.int64(-1)
         while head < tail and free < 0:
             row, best = queue[head], least
             head += 1
@@ -27,7 +29,7 @@ def augment(sizes: CSR, least: float, column_of: Array, row_of: Array, work: Arr
                 j = indices[k]
                 if row_of[j] < 0:
                     if data[k] > best:
-                        free, best = int(j), data[k]
+                        free, best = np.int64(j), data[k]  # unsigned would make `free` a float
                 elif data[k] > least and reached_from[j] < 0:
                     reached_from[j], queue[tail] = row, row_of[j]
                     tail += 1
