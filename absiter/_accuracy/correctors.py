@@ -35,10 +35,6 @@ class Correctors:
         return self._read_whole or self.plain.magnitudes
 
     @property
-    def _symmetric(self) -> bool:
-        return self.magnitudes.skew_and_size[0] <= 100 * self._system.backend.eps
-
-    @property
     def needs_scaling(self) -> bool:
         """Whether A is so uneven that only a scaled copy is worth iterating on.
 
@@ -47,7 +43,7 @@ class Correctors:
         """
         if self.magnitudes.unevenness < self._system.backend.eps**-0.5:
             return False
-        return not (self._free and self._symmetric and self.magnitudes.skew_and_size[1] <= 1.01)
+        return not (self._free and self.magnitudes.on_unit_diagonal.maybe_definite)
 
     @property
     def trusts_factors(self) -> bool:
@@ -87,7 +83,8 @@ class Correctors:
 
     def _symmetric_scales(self) -> Scales | None:
         if self.magnitudes.exact:
-            return symmetrically(self.magnitudes) if self._symmetric else None
+            hermitian = self.magnitudes.on_unit_diagonal.hermitian
+            return symmetrically(self.magnitudes) if hermitian else None
         if not is_hermitian(self._system.A):
             return None
         # Large rows may have hidden the asymmetry of the others.

@@ -1,4 +1,4 @@
-"""The graph of a sparse matrix: its dense lines, its components and its breadth-first levels."""
+"""The graph of a sparse matrix: its dense lines, its components, and searches of it."""
 
 from typing import NamedTuple
 
@@ -41,6 +41,35 @@ def components(A: Sparse, strong: bool = False) -> Array:
     from scipy.sparse.csgraph import connected_components
 
     return connected_components(graph_of(A), directed=strong, connection="strong")[1]
+
+
+def front_order(A: Sparse) -> Array:
+    """Return the vertices of a symmetric pattern as an advancing front meets them."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    return reverse_cuthill_mckee(graph_of(A), symmetric_mode=True)[::-1].astype(np.intp)
+
+
+def strongest_tree(A: Sparse) -> Sparse:
+    """Return the spanning forest with the largest entries, in COO form."""
+    from scipy.sparse.csgraph import minimum_spanning_tree
+
+    return minimum_spanning_tree(graph_of(-abs(A).astype(float))).tocoo()
+
+
+def lengthwise(graph: Sparse) -> Array:
+    """Order each component of a graph from one of two distant vertices to the other."""
+    from scipy.sparse.csgraph import dijkstra
+
+    if not graph.shape[0]:
+        return np.zeros(0, int)
+    labels = components(graph)
+    last = np.bincount(labels).cumsum() - 1
+    distances = [np.zeros(len(labels))]
+    for _ in range(3):
+        farthest = np.lexsort((distances[-1], labels))[last]
+        distances.append(dijkstra(graph, indices=farthest, unweighted=True, min_only=True))
+    return np.lexsort((distances[-2], distances[-2] - distances[-1], labels))
 
 
 class Levels(NamedTuple):

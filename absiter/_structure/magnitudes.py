@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -12,6 +13,7 @@ from .._operators import Operator
 from .._operators.dense import dense_form
 from .._operators.probes import fill_random, has_adjoint
 from .._types import Array, Sparse
+from .symmetry import is_hermitian
 
 UNEVEN = 1e3  # the ratio of sizes from which a small residual may hide an equation
 
@@ -41,6 +43,13 @@ def size_range(values: Array) -> tuple[float, float]:
         if largest > UNEVEN * least:
             break
     return least, largest
+
+
+class UnitDiagonal(NamedTuple):
+    """Properties of A, scaled from both sides to a unit diagonal."""
+
+    hermitian: bool
+    maybe_definite: bool  # the diagonal also has one sign, and no entry is larger
 
 
 class Magnitudes:
@@ -132,18 +141,29 @@ class Magnitudes:
         return not largest > UNEVEN * least
 
     @cached_property
-    def skew_and_size(self) -> tuple[float, float]:
-        """The largest entries of S − Sᴴ and of S, where S is A with a unit diagonal."""
+    def on_unit_diagonal(self) -> UnitDiagonal:
+        """What a stored square A looks like once no large rows can hide the others."""
+        if (diagonal := self._diagonal()) is None:
+            return UnitDiagonal(False, False)
+        full, positive, negative = (
+            self._backend.least(float(holds.all()))
+            for holds in (diagonal, diagonal.real > 0, diagonal.real < 0)
+        )
+        sizes = abs(diagonal) if full else self.row_sizes / self.A.gain
+        hermitian, largest = self._scaled_view(np.where(sizes > 0, sizes, 1.0) ** np.float64(-0.5))
+        return UnitDiagonal(
+            hermitian, bool(hermitian and (positive or negative) and largest <= 1.01)
+        )
+
+    def _diagonal(self) -> Array | None:
         A = self.matrix
-        if A is None or A.shape[0] != A.shape[1]:
-            return np.inf, np.inf
-        diagonal = A.diagonal()
-        roots = np.sqrt(abs(diagonal)) if diagonal.all() else np.sqrt(self.row_sizes)
-        D = scipy.sparse.diags_array(1 / np.where(roots > 0, roots, 1.0))
-        S = D @ A @ D
-        skew = abs(S - S.conj().T) - 1e-6 * abs(S)
-        one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
-        return skew.max(), abs(S).max() if one_sign else np.inf
+        return None if A is None or A.shape[0] != A.shape[1] else A.diagonal()
+
+    def _scaled_view(self, scales: Array) -> tuple[bool, float]:
+        """Tell whether diag(scales) A diag(scales) is Hermitian, and give its largest entry."""
+        D = scipy.sparse.diags_array(scales)
+        S = (D @ self.matrix @ D).astype(self._backend.dtype, copy=False)
+        return is_hermitian(S), abs(S).max()
 
     def marked(self, marks: Array, most: int = 0) -> tuple[list[int], int]:
         """Return the numbers of the first few marked equations or unknowns, and count them all."""

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._backend.csr import csr_arrays, unsigned
 from .._backend.kernels.factorization import nodes as kernels
 from .._types import Array, Sparse
+from .graph import front_order
 
 _SAMPLE = 24  # rows
 _LARGEST = 6  # unknowns at a node, as in a shell
@@ -88,7 +88,7 @@ def find_nodes(A: Sparse) -> Nodes:
     # Neighbours get near numbers, or every product of the set-up would miss the cache.
     first = A[order[counts.cumsum() - counts]]
     graph = scipy.sparse.csr_array((first.data, node[first.indices], first.indptr), (count, count))
-    rank = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True)).astype(np.int32)
+    rank = np.argsort(front_order(graph)[::-1]).astype(np.int32)
     return Nodes(size, rank[node], slot, component)
 
 

@@ -35,6 +35,11 @@ def is_nearly_hermitian(A: Sparse | Array, tolerance: float) -> bool:
     return bool(gap.max(initial=0) <= allowed * np.sqrt(x @ x)) or _rows_agree(A, True)
 
 
+def largest_skew(S: Array) -> float:
+    """Return the largest entry of S − Sᴴ, for a small projection of A whose noise is known."""
+    return float(abs(S - S.conj().T).max(initial=0))
+
+
 def _gap(A: Sparse | Array, conjugate: bool) -> tuple[Array, Array]:
     """Return a random x, and by how much each row of A x differs from its mirror image."""
     x = fill_random(np.empty(A.shape[0], np.finfo(A.dtype).dtype), 1)

@@ -7,6 +7,7 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import LinearOperator
 
 from .._api.solve import solve
+from .._structure.symmetry import largest_skew
 from .._types import Array
 from ..direct._blas import product, row_norms
 from ..direct._factors import default_threshold, factorize
@@ -35,7 +36,7 @@ class Reduced:
     def curves_down(self) -> bool:
         """Whether NᴴGN is Hermitian and has a negative eigenvalue."""
         reduced, noise = self.reduced, self.noise
-        if not noise or abs(reduced - reduced.conj().T).max(initial=0) > 100 * noise:
+        if not noise or largest_skew(reduced) > 100 * noise:
             return False
         cholesky = get_lapack_funcs("potrf", (reduced,))
         return bool(cholesky(reduced + noise * np.eye(len(reduced), dtype=reduced.dtype))[1])

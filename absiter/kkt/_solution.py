@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._structure.symmetry import largest_skew
 from .._types import Array, Sparse
 from ._whole import inertia_of
 
@@ -89,7 +90,7 @@ class Solution:
         if self._reduced is None:
             raise ValueError("the inertia needs a symmetric (Hermitian) G")
         reduced, noise = self._reduced
-        if abs(reduced - reduced.conj().T).max(initial=0) > 100 * noise:
+        if largest_skew(reduced) > 100 * noise:
             raise ValueError("the inertia needs a symmetric (Hermitian) G")
         values = np.linalg.eigvalsh(reduced)
         positive, negative = int((values > noise).sum()), int((values < -noise).sum())

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import dijkstra
 
-from .._structure.graph import components
+from .._structure.graph import lengthwise
 from .._types import Array, Sparse
 from ._distributed import DistributedMatrix
 from ._multigrid.split_matrix import joined, to_owners
@@ -112,7 +111,7 @@ def _cut(between: Sparse, sizes: Array, parts: int, most: float) -> Partition | 
 
 def _bisected(graph: Sparse, sizes: Array, cells: Array, parts: int) -> list[Array]:
     """Divide `cells`, whose graph is given, into `parts` lists of like size."""
-    order = _lengthwise(graph)
+    order = lengthwise(graph)
     if parts == 1:
         return [cells[order]]
     first, totals = parts // 2, np.append(0, sizes[cells[order]].cumsum())
@@ -122,16 +121,3 @@ def _bisected(graph: Sparse, sizes: Array, cells: Array, parts: int) -> list[Arr
         for half, count in zip(halves, (first, parts - first), strict=True)
         for piece in _bisected(graph[half][:, half], sizes, cells[half], count)
     ]
-
-
-def _lengthwise(graph: Sparse) -> Array:
-    """Order each component of a graph from one of two distant vertices to the other."""
-    if not graph.shape[0]:
-        return np.zeros(0, int)
-    labels = components(graph)
-    last = np.bincount(labels).cumsum() - 1
-    distances = [np.zeros(len(labels))]
-    for _ in range(3):
-        farthest = np.lexsort((distances[-1], labels))[last]
-        distances.append(dijkstra(graph, indices=farthest, unweighted=True, min_only=True))
-    return np.lexsort((distances[-2], distances[-2] - distances[-1], labels))

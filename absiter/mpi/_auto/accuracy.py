@@ -66,21 +66,15 @@ class _StoredMagnitudes(_SampledMagnitudes):
         least, largest = np.transpose([size_range(part.data) for part in (A.block, A.coupling)])
         return not backend.largest(largest) > UNEVEN * backend.least(least.min())
 
-    @cached_property
-    def skew_and_size(self) -> tuple[float, float]:
-        """The skew is 0 or infinite, as products show it: Aᴴ's rows are on other ranks."""
-        A, backend = self.A.owner, self.A.backend
-        diagonal = A.block.diagonal()
-        full, positive, negative = (
-            backend.least(float(holds.all()))
-            for holds in (diagonal, diagonal.real > 0, diagonal.real < 0)
-        )
-        roots = np.sqrt(abs(diagonal) if full else self.row_sizes / self.A.gain, dtype=np.float64)
-        scales = 1 / np.where(roots > 0, roots, 1.0)
-        S = A.scaled(scales, scales, backend.dtype)
-        size = backend.largest(np.append(S.block.data, S.coupling.data))
-        skew = 0.0 if is_hermitian(S._bind("A", backend)) else np.inf
-        return skew, size if positive or negative else np.inf
+    def _diagonal(self) -> Array:
+        return self.A.owner.block.diagonal()
+
+    def _scaled_view(self, scales: Array) -> tuple[bool, float]:
+        """Products show the symmetry, since Aᴴ's rows are on other ranks."""
+        backend = self.A.backend
+        S = self.A.owner.scaled(scales, scales, backend.dtype)
+        largest = backend.largest(np.append(S.block.data, S.coupling.data))
+        return is_hermitian(S._bind("A", backend)), largest
 
 
 @magnitudes_of.register

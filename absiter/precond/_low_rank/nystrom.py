@@ -18,6 +18,7 @@ from ..._operators import Operator
 from ..._operators.deadline import time_left
 from ..._operators.memory import available_memory, require_memory
 from ..._operators.preconditioner import Preconditioner
+from ..._structure.symmetry import largest_skew
 from ..._types import Array, MatrixLike
 from .._products import checked_operator, finite_products, report_products
 from .._texts import TEXTS
@@ -150,9 +151,8 @@ def _tests(A: Operator) -> tuple[Array, Array]:
     Z = np.random.default_rng(0).standard_normal((_TESTS, A.shape[0]), np.float32)
     images = finite_products(A, Z.T).T.astype(A.backend.wide)
     Z = Z.astype(A.backend.wide)
-    products = Z @ images.T
     # Single precision sets the tolerance, since a function may work in it whatever it returns.
-    if abs(products - products.conj().T).max() > 1e-4 * np.linalg.norm(images):
+    if largest_skew(Z @ images.T) > 1e-4 * np.linalg.norm(images):
         raise _NotDefiniteError("A is not symmetric (Hermitian), and nystrom needs that")
     return Z, images
 

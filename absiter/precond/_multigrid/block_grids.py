@@ -2,11 +2,11 @@
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._backend.block_products import apply, multiply
 from ..._backend.caching import cached_property
 from ..._operators.deadline import check_deadline
+from ..._structure.graph import front_order
 from ..._types import Array, Sparse
 from .hierarchy import COARSEST, Level, jacobi_radius
 
@@ -63,7 +63,7 @@ class Grid(Level):
         if A.blocksize[0] == 1:
             return standard_aggregation(graph)[0]
         # An advancing front packs the aggregates closely, however the nodes are numbered.
-        order = reverse_cuthill_mckee(graph, symmetric_mode=True)[::-1]
+        order = front_order(graph)
         return standard_aggregation(graph[order][:, order])[0][np.argsort(order)]
 
 

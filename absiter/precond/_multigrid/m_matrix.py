@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ..._backend.sparse_products import transpose
-from ..._structure.graph import components, graph_of
+from ..._structure.graph import components, strongest_tree
 from ..._structure.scaling import scaled
 from ..._types import Array, Sparse
 from .hierarchy import Level
@@ -32,7 +31,7 @@ def orientation(A: Sparse) -> Array | None:
     roots = abs(diagonal := A.diagonal()) ** -0.5
     B = scaled(A.sorted_indices(), roots * np.sign(diagonal), roots)
     B = scipy.sparse.triu(B + B.T, 1, format="csr")
-    tree = minimum_spanning_tree(graph_of(-abs(B).astype(float))).tocoo()
+    tree = strongest_tree(B)
     if not tree.nnz:
         return None
     # Point i + n stands for −xᵢ. Each tree has two copies, and one of them is taken as positive.

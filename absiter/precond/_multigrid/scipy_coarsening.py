@@ -2,9 +2,8 @@
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..._structure.graph import graph_of
+from ..._structure.graph import front_order, graph_of
 from ..._structure.scaling import row_maxima, scaled
 from ..._types import Array, Sparse
 
@@ -61,7 +60,7 @@ def interpolation(A: Sparse, signs: Array, S: Sparse, coarse: Array, most: int =
 
 def breadth_first(A: Sparse) -> tuple[Array, Array]:
     """Return an order in which neighbours are near to each other, and its inverse."""
-    order = reverse_cuthill_mckee(graph_of(A), symmetric_mode=True)[::-1].astype(np.intp)
+    order = front_order(A)
     return order, np.argsort(order)
 
 
