@@ -21,7 +21,7 @@ from .._inputs.layout import Layout
 from .._inputs.matrices import as_source, is_operator
 from .._inputs.system import working_dtype
 from .._inputs.values import ValueOrder
-from .._operators.inverse import Inverse
+from .._operators.inverse import SolverOperator
 from .._operators.reduction import by_state, check_version, shallow_copy
 from .._result import Result
 from .._solving.orientations import Orientations
@@ -447,4 +447,4 @@ class Solver:
         >>> spla.eigsh(A, 1, sigma=0, OPinv=inverse)[0].round(6)
         array([0.003793])
         """
-        return Inverse(self)
+        return SolverOperator(self)

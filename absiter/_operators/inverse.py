@@ -8,7 +8,7 @@ from .batched import BatchedOperator
 from .reduction import shallow_copy
 
 
-class Inverse(BatchedOperator):
+class SolverOperator(BatchedOperator):
     """Multiplies by solving."""
 
     def __init__(self, solver: Any) -> None:

@@ -9,7 +9,7 @@ from .._inputs.arguments import choice
 from .._methods.base import Context, Method, Traits
 from .._methods.row_column import GaussSeidel, Kaczmarz
 from .._methods.row_column.actions import Action
-from .._methods.row_column.engine import Layout, SweepEngine
+from .._methods.row_column.engine import SweepEngine, SweepOptions
 from .._methods.row_column.options import schedule
 from .._methods.window import KEEP_RULES, window_size
 from .._operators import MatrixOperator, System
@@ -52,7 +52,9 @@ class _LocalSweep(Method):
                 choice("keep", keep, KEEP_RULES) == "restart",
                 np.random.default_rng(rng),
             )
-            layout = Layout(window_size(m, local.shape[0]), restarted, order, random, False, 0)
+            layout = SweepOptions(
+                window_size(m, local.shape[0]), restarted, order, random, False, 0
+            )
             self._engine = SweepEngine(
                 System(operator, None, operator.backend), self.action, layout
             )

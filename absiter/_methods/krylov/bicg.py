@@ -9,7 +9,7 @@ from ..._types import Scalar, Vector
 from ..adjoint import PreconditionerAdjoint
 from ..base import Context, quotient
 from .shadowed import Shadowed, shadow_ratio
-from .smoothing import Smoother
+from .smoothing import ResidualSmoother
 
 
 class BiCG(Shadowed):
@@ -75,7 +75,9 @@ class QMR(BiCG):
     def steps(self, x: Vector, r: Vector, context: Context) -> Iterator[float]:
         backend, rough = self.backend, self._rough
         rough[:] = r
-        smoother = Smoother(backend, self._lead, self._weighted_norm(backend.dot(r, r).real))
+        smoother = ResidualSmoother(
+            backend, self._lead, self._weighted_norm(backend.dot(r, r).real)
+        )
         for alpha, p, Ap in self._directions(rough, context.equation):
             norm = self._weighted_norm(backend.axpby_square(-alpha, Ap, 1.0, rough))
             smoother.follow(alpha, p, norm, x)

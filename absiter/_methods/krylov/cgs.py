@@ -7,7 +7,7 @@ from ..._operators import System
 from ..._types import Scalar, Vector
 from ..base import Breakdown, Context, quotient
 from .shadowed import Shadowed, shadow_ratio
-from .smoothing import Smoother
+from .smoothing import ResidualSmoother
 
 _LONGEST_PEAK = 2000
 
@@ -65,7 +65,7 @@ class TFQMR(Shadowed):
         shadow, rough, u, Au, Ap, lead = self._work  # `rough` is CGS's residual
         self._draw_shadow(r, context.equation, shadow)
         rough[:], u[:], Ap[:] = r, r, 0
-        rho, smoother = backend.dot(shadow, r), Smoother(backend, lead, backend.norm(r))
+        rho, smoother = backend.dot(shadow, r), ResidualSmoother(backend, lead, backend.norm(r))
 
         def half_step(alpha: Scalar, z: Vector) -> float:
             norm = math.sqrt(backend.axpby_square(-alpha, Au, 1.0, rough))

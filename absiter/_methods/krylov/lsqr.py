@@ -9,7 +9,7 @@ from ..._operators import System
 from ..._types import Vector
 from ..adjoint import PreconditionerAdjoint
 from ..base import Breakdown, Context, Method, NonFinite, Traits
-from .smoothing import Smoother
+from .smoothing import ResidualSmoother
 
 
 class LSQR(Method):
@@ -108,7 +108,7 @@ class LSMR(LSQR):
 
     def _begin(self, gradient: float) -> None:
         self.gradient, self._gap = gradient, 0.0
-        self._smoother = Smoother(self.backend, self._lead, gradient)
+        self._smoother = ResidualSmoother(self.backend, self._lead, gradient)
         self._least, self._most = math.inf, 0.0  # on the diagonal of the second triangular factor
 
     def _move(

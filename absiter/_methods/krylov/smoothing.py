@@ -7,7 +7,7 @@ from ..._types import Scalar, Vector
 from ..base import NonFinite
 
 
-class Smoother:
+class ResidualSmoother:
     """Follows another method's iterates with their mean, weighted by 1 / (a residual norm)².
 
     This turns BiCG into QMR, CGS into TFQMR and LSQR into LSMR.

@@ -13,11 +13,11 @@ from ..._types import Array, Vector
 from . import orders
 from .actions import Action, Piece
 from .colouring import Colouring
-from .relaxers import Blocks, Pass, Relaxer, Single, Truncated
+from .relaxers import BlockRelaxer, Pass, Relaxer, SingleRelaxer, TruncatedRelaxer
 
 
 @dataclass(frozen=True)
-class Layout:
+class SweepOptions:
     """The checked options that decide what a sweep visits."""
 
     m: int
@@ -31,13 +31,15 @@ class Layout:
 class SweepEngine:
     """By rows it works on x and b. By columns it works on r and, with M, on the y of A M y = r."""
 
-    def __init__(self, system: System, action: Action, layout: Layout) -> None:
+    def __init__(self, system: System, action: Action, layout: SweepOptions) -> None:
         A, M, limit, m = system.A, system.M, layout.memory_limit, layout.m
         has_rows = A.matrix is not None or (isinstance(A, FunctionOperator) and A.rows is not None)
         plain = m == 1 and M is None and has_rows
         self.by_rows = action is Action.ROW or (action is Action.DIAGONAL and plain)
         self._action, self._block = action, m if layout.restarted else 1
-        kind: type[Relaxer] = Single if m == 1 else Blocks if layout.restarted else Truncated
+        kind: type[Relaxer] = (
+            SingleRelaxer if m == 1 else BlockRelaxer if layout.restarted else TruncatedRelaxer
+        )
         self.relaxer = kind(system, action, self.by_rows, m)
         name, self._members = orders.checked_order(layout.order, A.shape[not self.by_rows])
 
@@ -56,7 +58,7 @@ class SweepEngine:
         """Whether the lines are in memory."""
         return self._whole is not None
 
-    def _choose_order(self, name: str, layout: Layout) -> orders.Order:
+    def _choose_order(self, name: str, layout: SweepOptions) -> orders.Order:
         count, whole = -(-len(self._members) // self._block), self._whole
         units = self._members if self._block == 1 else np.arange(count, dtype=np.uint32)
         if name in orders.FIXED and not layout.threaded:

@@ -19,7 +19,7 @@ from ..base import Context, Method, Traits
 from ..window import KEEP_RULES, window_size
 from .acceleration import accelerated
 from .actions import Action
-from .engine import Layout, SweepEngine
+from .engine import SweepEngine, SweepOptions
 from .options import checked_bounds, refuse_together, schedule
 from .orders import FIXED
 
@@ -67,7 +67,7 @@ class Sweep(Method):
 
         random = np.random.default_rng(rng) if name in ("shuffled", "random") else None
         self._memory_limit = count("memory_limit", memory_limit)
-        layout = Layout(self.m, restarted, order, random, threaded, self._memory_limit)
+        layout = SweepOptions(self.m, restarted, order, random, threaded, self._memory_limit)
         self._engine = SweepEngine(system, self.action, layout)
         self._columns: SweepEngine | None = None
         if extended:

@@ -36,7 +36,7 @@ class Relaxer(ABC):
         """Forget the earlier directions."""
 
 
-class Single(Relaxer):
+class SingleRelaxer(Relaxer):
     """m = 1: the classical methods. The order may be a `Colouring`, which runs in threads."""
 
     def prepare(self, piece: Piece) -> Pass:
@@ -63,7 +63,7 @@ class Single(Relaxer):
         return visit
 
 
-class Blocks(Relaxer):
+class BlockRelaxer(Relaxer):
     """keep="restart": the block methods."""
 
     def prepare(self, piece: Piece) -> Pass:
@@ -83,7 +83,7 @@ class Blocks(Relaxer):
         return visit
 
 
-class Truncated(Relaxer):
+class TruncatedRelaxer(Relaxer):
     """keep="last": the paper's ABS(m), at O(mn) a step."""
 
     def __init__(self, system: System, action: Action, by_rows: bool, m: int) -> None:
