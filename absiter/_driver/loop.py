@@ -13,19 +13,17 @@ from .._operators import System
 from .._operators.deadline import OutOfTime
 from .._operators.equation import Equation
 from .._result import Attempt, Result, Status
-from .._structure.symmetry import is_hermitian
 from .._types import Vector
+from .aftermath import Aftermath, recover
 from .allowance import Allowance
 from .convergence import UNSTABLE, ConvergenceTest, tolerance
-from .diagnosis import is_tall
-from .drift import RISE, DriftWatch, deflate
+from .drift import RISE, DriftWatch
 from .iterate import Iterate
 from .messages import Facts, converged, describe
 from .stopping import UNLIMITED, Stopping
 
 Observer = Callable[["Driver"], object]  # may raise StopIteration
 
-_CUT_OFF = (Status.ITERATION_LIMIT, Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT)
 _LEAST = (Status.LEAST_SQUARES, Status.INCONSISTENT)  # they claim that no residual is smaller
 
 
@@ -166,9 +164,11 @@ class Driver:
             at_limit = traits.iterates and self._spent(last)
             status = test.status(ending, len(history) - 1 - first, at_limit, self.given_up)
         iterations = len(history) - 1 - first
+        aftermath = Aftermath(method, iterate, stopping, iterations, not self.attempts)
         if not status.success and (iterate.drift is None or status is Status.DIVERGED):
-            status = self._after_failure(status, test, iterations, examine and self.diagnoses)
-        if status in _LEAST and self._is_beaten(record):
+            examine = examine and self.diagnoses and not self.given_up
+            status = aftermath.of_failure(status, test, self.target, examine)
+        if status in _LEAST and aftermath.is_beaten(record):
             iterate.restore_best()
             status, test.precision_exhausted = Status.STAGNATED, record <= iterate.rounding()
         history[-1] = iterate.norm
@@ -186,11 +186,6 @@ class Driver:
             )
         )
         return status
-
-    def _is_beaten(self, record: float) -> bool:
-        """Tell whether an earlier attempt has left a residual that is smaller beyond rounding."""
-        margin = self.iterate.norm * (1 - math.sqrt(self.system.backend.eps)) - record
-        return margin > 0 and margin > self.iterate.rounding()
 
     def steps_left(self) -> int | None:
         """Return what remains of the limit on iterations, if there is one."""
@@ -367,8 +362,7 @@ class Driver:
 
     def _after_drift(self, method: Method, iterations: int) -> Status:
         """Return to the least residual of the run, and seek a least-squares solution from there."""
-        iterate, A = self.iterate, self.system.A
-        iterate.restore_best()
+        self.iterate.restore_best()
         if not self.diagnoses:
             return Status.DIVERGED
         with self.allow(10 * iterations) as steps:
@@ -381,66 +375,7 @@ class Driver:
                 inner.iterate.norm = inner.equation.user_norm(inner.iterate.norm)
                 return inner.iterate
 
-            iterate.x += solve(iterate.r, 1.1 * self._least).x
-            iterate.check()
-            if iterate.norm < iterate.best_norm:
-                iterate.keep_as_best()
-            assert iterate.drift is not None
-            found = is_hermitian(A) and deflate(
-                A, iterate.x, iterate.r, iterate.drift, self.target / 3, solve
-            )
-        iterate.check()
-        if not found and not iterate.norm <= iterate.best_norm:
-            iterate.restore_best()
-        if iterate.norm <= self.target:
-            return Status.CONVERGED
-        return Status.INCONSISTENT if found else Status.DIVERGED
-
-    def _after_failure(
-        self, status: Status, test: ConvergenceTest, iterations: int, examine: bool
-    ) -> Status:
-        """After a failure, leave a finite x that is no worse than x0, in residual or in error."""
-        iterate = self.iterate
-        if status is Status.INCONSISTENT and iterate.norm <= iterate.initial_norm:
-            return status
-        if status in _CUT_OFF:
-            keeps_last = self._keeps_last(iterations)
-        else:
-            keeps_last = iterate.norm <= iterate.best_norm
-            if not keeps_last and status is Status.STAGNATED and is_tall(self.method):
-                # Near a least-squares solution, a gain in x is lost in the rounding of ‖r‖.
-                rounding = iterate.rounding() + 10 * self.system.backend.eps * iterate.norm
-                keeps_last = iterate.norm <= iterate.best_norm + min(rounding, 1e-8 * iterate.norm)
-        if not keeps_last:
-            iterate.retreat()
-        if iterate.norm <= self.target:
-            return Status.CONVERGED
-        if self.given_up or not (examine and self._needs_diagnosis(status, iterations)):
-            return status
-        if test.diagnosis.inconsistent(iterations, self.target, test.precision_exhausted):
-            return Status.CONVERGED if iterate.norm <= self.target else Status.INCONSISTENT
-        return status
-
-    def _keeps_last(self, iterations: int) -> bool:
-        """Tell whether the iterate at which a solve was cut off is progress."""
-        iterate, method = self.iterate, self.method
-        start = iterate.best_norm if self.attempts else iterate.initial_norm
-        if method.traits.minimises == "residual" and iterate.norm > 2 * iterate.best_norm:
-            return method.M is not None and iterate.norm <= start
-        if iterate.norm <= start:
-            return True
-        growth = iterate.norm / start
-        if not growth < 1 / method.backend.eps or not method.has_descended(growth, iterations):
-            return False
-        return method.traits.minimises != "energy" or iterate.has_less_energy()
-
-    def _needs_diagnosis(self, status: Status, iterations: int) -> bool:
-        """Tell a failure, which is worth explaining, from a solve that the caller cut short."""
-        if status is not Status.ITERATION_LIMIT:
-            return status in (Status.STAGNATED, *UNSTABLE)
-        if self.stopping.maxiter is None:
-            return True
-        return not self.method.traits.sweeps and iterations >= 5 * max(self.system.shape)
+            return recover(self.system.A, self.iterate, self._least, self.target, solve)
 
     def result(self, count: int | None = None) -> Result:
         """Report the last attempt. `count` is the failure's info, if not the iterations."""
