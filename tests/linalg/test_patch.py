@@ -131,8 +131,8 @@ def test_our_modules_reach_scipys_solvers_when_first_imported_under_it(run_pytho
         import absiter
         assert spla.cg.__module__.startswith("scipy.sparse.linalg._")
         absiter.patch_scipy()
-        from absiter.direct import _equilibration
         from absiter.linalg._patch.substitutes import SUBSTITUTES
+        from absiter._structure import equilibration
         called = []
         SUBSTITUTES.observer = lambda name, f, args, keys: called.append(name) or f(*args, **keys)
         A = sp.csc_array(absiter.gallery.poisson((5, 5)))
