@@ -48,7 +48,7 @@ class PreparedSystem:
         self._reported = 0
         self._substitutes = True  # the factors have not proved too inaccurate for that
         self._history: History | None = None
-        if setup.keeps_history:
+        if setup.keeps_history and not self.modified:  # the least residual ignores bounds and damp
             from . import history
 
             self._history = history.History(self.system, setup.history)
