@@ -21,6 +21,7 @@ from .setup import Setup
 if TYPE_CHECKING:  # a solve that only tests its residual should not wait for their import
     from .._accuracy.corrector import Corrector
     from .._accuracy.correctors import Correctors
+    from .._auto.reuse import Backoff
     from .history import History
     from .substitution import Substitution
 
@@ -46,7 +47,6 @@ class PreparedSystem:
         self.preferred: Corrector | None = None  # what served the last solve, if it needed one
         self.doubts: list[str] = []  # about converged solutions, until they have been reported
         self._reported = 0
-        self._substitutes = True  # the factors have not proved too inaccurate for that
         self._history: History | None = None
         if setup.keeps_history and not self.modified:  # the least residual ignores bounds and damp
             from . import history
@@ -61,6 +61,13 @@ class PreparedSystem:
         from .._accuracy.correctors import Correctors
 
         return Correctors(self.strategy, self.setup.automatic, self.setup.free)
+
+    @cached_property
+    def _substituting(self) -> "Backoff":
+        """A substitution may fail by the fault of the factors, or only of one b or tolerance."""
+        from .._auto.reuse import Backoff
+
+        return Backoff()
 
     def _inherit(self, earlier: "PreparedSystem") -> None:
         self.strategy.inherit(earlier.strategy)
@@ -94,7 +101,7 @@ class PreparedSystem:
     def substitute(self, B: Array, request: Request, coming: int) -> "Substitution | None":
         """Solve by fresh factors alone, if there are any and nobody watches the steps."""
         factors, stopping = self.begin(request, coming), request.stopping(self.dtype)
-        if factors is None or request.observers or not self._substitutes:
+        if factors is None or request.observers or not self._substituting.is_due():
             return None
         if self.system.A.gain != 1 or (stopping.maxiter is not None and stopping.maxiter < 2):
             return None
@@ -107,7 +114,7 @@ class PreparedSystem:
             runner.substituted(passed, found.steps)
             if self._history is not None and B.ndim == 1:
                 self._history.remember(found.X.astype(self.dtype, copy=False))
-        self._substitutes = bool(passed or not B.any())
+        self._substituting.note(paid=bool(passed or not B.any()))
         return found
 
     def solve(self, b: Array, x0: Array | None, request: Request, coming: int = 1) -> Result:
