@@ -17,6 +17,7 @@ from scipy.sparse.linalg import spsolve
 
 import absiter
 from absiter import gallery, mpi
+from absiter.mpi._auto import recipes
 
 from problems import normal
 
@@ -70,15 +71,14 @@ def check_waves_go_to_schwarz():
 def check_waves_in_a_scattered_numbering():
     whole = sp.csr_array(gallery.poisson((60, 60)) - 0.3 * sp.eye_array(3600))
     order = np.random.default_rng(0).permutation(3600)
-    from absiter.mpi._auto import policy as _policy
 
     def recorded(block, ranks):
         sizes.append(block.shape[0])
         return factors(block, ranks)
 
-    sizes, factors = [], _policy._local_factors
+    sizes, factors = [], recipes._local_factors
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_policy, "_local_factors", recorded)
+        patch.setattr(recipes, "_local_factors", recorded)
         assert used(solved(whole[order][:, order]))[-1] == "schwarz lu"
     assert max(sizes) < 1.6 * 3600 / comm.size
 
@@ -89,8 +89,6 @@ def check_constraints():
 
 
 def check_a_set_up_that_fails_on_one_rank_is_passed_over_by_all():
-    from absiter.mpi._auto import policy as _policy
-
     def failing(A):
         if last:
             raise kind("no room")
@@ -98,7 +96,7 @@ def check_a_set_up_that_fails_on_one_rank_is_passed_over_by_all():
 
     for kind in MemoryError, np.linalg.LinAlgError:  # noqa: B007
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(_policy, "amg", failing)
+            patch.setattr(recipes, "amg", failing)
             A, x = mpi.from_rows(mine(LARGE)), normal(0, N)
             result = absiter.solve(A, mine(LARGE @ x))
         assert used(result)[1:] == ["amg", "schwarz lu"] and error(result, x) < 1e-5
@@ -113,6 +111,29 @@ def check_update():
         result = agreed(solver.solve(mine(whole @ x)))
         assert result.converged and error(result, x) < 1e-5
         assert k != 1 or used(result) == ["amg"]
+
+
+def check_the_history():
+    """Nearly dependent solutions, for a matrix and a function, and across an update."""
+    places = np.linspace(0, 1, 144)
+
+    def function(whole):
+        rows = mine(whole)
+        return mpi.from_function(lambda v: rows @ np.concatenate(comm.allgather(v)), rows.shape[0])
+
+    for form, options in (
+        (lambda whole: mpi.from_rows(mine(whole)), {"M": "none"}),
+        (function, {"method": "cg", "history": 8}),
+    ):
+        solver, whole, steps = absiter.Solver(form(SMALL), **options), SMALL, []
+        for k in range(12):
+            if k == 8:
+                solver.update(form(whole := 1.5 * SMALL))
+            b = np.exp(-4 * (places - 0.3 - k / 1000) ** 2)
+            result = agreed(solver.solve(mine(b)))
+            assert result.converged and error(result, spsolve(whole, b)) < 1e-6
+            steps.append(result.iterations)
+        assert sum(steps[6:]) < 2 * steps[0], steps
 
 
 def badly_scaled(K):

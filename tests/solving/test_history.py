@@ -40,7 +40,7 @@ def test_each_start_is_the_best_combination_of_the_last_solutions(dtype, history
         assert result.converged and result.x.dtype == dtype
         if solutions:
             least = least_residual(A, solutions[-history:], b - A @ x0)
-            assert result.residuals[0] == pytest.approx(least, rel=1e3 * np.finfo(dtype).eps)
+            assert result.residuals[0] == pytest.approx(least, rel=1e3 * float(np.finfo(dtype).eps))
         solutions.append(result.x)
 
 
