@@ -95,7 +95,8 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
     if permc_spec in _ORDERINGS and len(A.data) >= fit.WORTH_REPEATING:
         note = MEMORY.note_on(A)
         if (inverse := MEMORY.inverse(A, note, many=False)) is not None:
-            x = solved(inverse, b, "N", dtype)
+            # Solving for b = 0 would show nothing of A.
+            x = solved(inverse, b, "N", dtype) if b.any() or inverse.is_regular() else None
             MEMORY.trim()
             if x is not None:
                 return x
