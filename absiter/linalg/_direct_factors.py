@@ -76,4 +76,9 @@ class SuperLULike:
         kind = (trans.decode() if isinstance(trans, bytes) else trans).upper()
         B = b if b.ndim == 1 else np.asarray(b).reshape(self.shape[0], -1)
         X = solved(self._inverse, np.asarray(B), kind, self._dtype)
-        return self._superlu.solve(rhs, trans) if X is None else X.reshape(b.shape)
+        if X is None:
+            return self._superlu.solve(rhs, trans)
+        if b is rhs:
+            return X
+        np.asarray(b)[...] = X.reshape(b.shape)  # SuperLU's own copy, which has the class of rhs
+        return b
