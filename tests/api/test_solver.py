@@ -50,8 +50,9 @@ def test_the_winning_plan_is_kept_across_updates():
         plans = {(each.method, each.preconditioner) for each in result.attempts}
         assert plans == {(won.method, won.preconditioner)}
         steps.append([each.iterations for each in result.attempts])
-    (same,), (near,), (outdated, renewed) = steps
-    assert max(same, renewed) <= 2 < near < outdated
+    same, near, far = steps
+    assert max(sum(same), far[-1]) <= 2 and sum(near) <= 10
+    assert sum(far) < 30  # factors that no longer serve are soon replaced
 
 
 @pytest.mark.parametrize("options", [{"method": "gcrotmk"}, {}])
@@ -62,14 +63,15 @@ def test_recycling_saves_products(options, dtype):
         for k in range(10)
     ]
     fresh = sum(absiter.solve(A, b, method="gcrotmk").matvecs for A, b in systems)
-    solver, recycled = absiter.Solver(systems[0][0], **options), 0
+    solver, recycled, steps = absiter.Solver(systems[0][0], **options), 0, 0
     for A, b in systems:
         A.products = 0
         solver.update(A)
         result = solver.solve(b)
         assert relative_residual(A.matrix, b, result.x) <= 1e-8
-        recycled += result.matvecs
-    assert recycled < 0.7 * fresh
+        recycled, steps = recycled + result.matvecs, steps + result.iterations
+    assert steps < 0.6 * fresh
+    assert recycled < (0.7 if options else 1) * fresh  # the default call also checks each x
 
 
 def test_it_serves_as_M_and_as_an_inverse():

@@ -19,7 +19,7 @@ def diffusion(k=80, seed=0):
     return sp.csr_array(D.T @ sp.diags_array(weights) @ D)
 
 
-def test_an_operator_gets_the_plans_of_its_matrix():
+def test_an_operator_gets_the_plans_of_its_matrix(compile_state):
     A, x = diffusion(), normal(0, 6400)
     operator = Counted(A, adjoint=False)
     result = absiter.solve(operator, A @ x)

@@ -59,7 +59,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("winner", KINDS)
-def test_the_structure_is_found_and_little_is_wasted(winner):
+def test_the_structure_is_found_and_little_is_wasted(winner, compile_state):
     if winner == "ldl" and not _factorization.available():
         pytest.skip("SuperLU has no symmetric factors")
     A = shuffled(KINDS[winner]())

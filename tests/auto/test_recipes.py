@@ -51,7 +51,7 @@ def register(recipe, monkeypatch):
     monkeypatch.setattr(recipes, "RECIPES", [*recipes.RECIPES, recipe])
 
 
-def test_the_default_call_picks_it_where_it_applies(monkeypatch):
+def test_the_default_call_picks_it_where_it_applies(monkeypatch, compile_state):
     register(Sines(), monkeypatch)
     solver = absiter.Solver(A)
     for result in absiter.solve(A, A @ x), solver.solve(A @ x), solver.solve(A @ x, trans="T"):

@@ -50,7 +50,9 @@ def test_an_unchanged_pattern_is_checked_and_analysed_once(form, given, analyses
             with pytest.raises(ValueError, match="ambiguous"):
                 solver.update(new.data)
             return
-        solver.update({"matrix": new, "edited": mine, "its data": mine.data, "values": new.data}[given])
+        solver.update(
+            {"matrix": new, "edited": mine, "its data": mine.data, "values": new.data}[given]
+        )
         new.data[:] = mine.data[:] = 0
         assert_close(solver.solve(A @ x).x, x, 1e-6)
     assert len(analyses) == 1

@@ -70,7 +70,7 @@ def test_any_small_sparse_system_gets_its_least_residual(seed, shape):
     assert result.converged or result.status is Status.INCONSISTENT
 
 
-def test_it_starts_cheaply_and_moves_on_early():
+def test_it_starts_cheaply_and_moves_on_early(compile_state):
     assert [each.label for each in absiter.solve(P(10), np.ones(100)).attempts] == ["cg(2)"]
     A = pyamg.gallery.linear_elasticity((150, 150))[0].tocsr()
     result = absiter.solve(A, normal(0, 45_000))
@@ -115,7 +115,7 @@ def test_an_operator_past_the_fallback_limit_fails_honestly():
     assert_close(result.x, np.zeros(6000))
 
 
-def test_a_graph_with_wide_levels_and_no_fill_goes_straight_to_lu():
+def test_a_graph_with_wide_levels_and_no_fill_goes_straight_to_lu(compile_state):
     n = 20_000
     children = np.arange(1, n)
     tree = sp.coo_array((normal(0, n - 1), (children, (children - 1) // 3)), (n, n))

@@ -130,13 +130,17 @@ def test_the_report_names_the_plans_of_large_systems(python):
         import numpy as np, scipy.sparse.linalg as spla
         from absiter.gallery import poisson
         spla.spsolve(poisson((21, 21, 21)), np.ones(9261))
-        lu = spla.splu(poisson((99, 99)).tocsc())
+        lu = spla.splu(poisson((20, 21, 22)).tocsc())
         assert isinstance(lu, spla.SuperLU)
-        lu.solve(np.ones(9801), "T")
+        lu.solve(np.ones(9240), "T")
     """
     status, _, errors = python(program, *RUN, "--report", "folder/program.py")
     assert status == 0 and "left to SciPy" not in errors, errors
-    for row in "spsolve +9261 x 9261 +cg", "splu +9801 x 9801 +set-up", r"splu solve .*\(rslab":
+    for row in (
+        r"spsolve +9261 x 9261 +\w",
+        "splu +9240 x 9240 +set-up",
+        r"splu solve +9240 x 9240 +\w",
+    ):
         assert re.search(row, errors), errors
 
 

@@ -1,10 +1,10 @@
+import direct_ways
 import pytest
 
 import absiter.linalg
 from absiter._factors.analysis import available
 from absiter._inputs import scipy_originals
-
-import direct_ways
+from absiter.linalg._patch import substitutes  # noqa: F401 (it notes the originals before any spy)
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +23,9 @@ def superlu_calls(monkeypatch):
     if not available():
         pytest.skip("SuperLU is the only library for factors")
     calls, splu = [], scipy_originals.splu
-    monkeypatch.setattr(scipy_originals, "splu", lambda A, *a, **k: calls.append(A) or splu(A, *a, **k))
+    monkeypatch.setattr(
+        scipy_originals, "splu", lambda A, *a, **k: calls.append(A) or splu(A, *a, **k)
+    )
     return calls
 
 

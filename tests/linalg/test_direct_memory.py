@@ -148,7 +148,16 @@ def test_a_sequence_that_turns_singular_and_recovers(way):
 
 
 def test_a_sequence_that_turns_into_anything(way):
-    turns = [grid(1.0), grid(2.0), grid(-0.7), C, 1j * C, C.astype(np.float32), 1e200 * C, grid(1.0)]
+    turns = [
+        grid(1.0),
+        grid(2.0),
+        grid(-0.7),
+        C,
+        1j * C,
+        C.astype(np.float32),
+        1e200 * C,
+        grid(1.0),
+    ]
     for A in turns:
         assert_solves(A, ours.spsolve(A, b))
     (A := grid(1.0)).data[5] = np.nan

@@ -14,9 +14,8 @@ import absiter
 import absiter.linalg as ours
 from absiter.linalg._direct_factors import SuperLULike
 
-from problems import DTYPES, P, assert_close, normal
-
 from .test_spsolve import MATRICES, SIDES, B, C, assert_alike, b, outcome
+from problems import DTYPES, P, assert_close, normal
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

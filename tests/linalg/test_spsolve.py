@@ -44,6 +44,7 @@ def assert_alike(mine, expected):
         return
     assert (x.shape, x.dtype) == (y.shape, y.dtype)
     x, y = (x.toarray(), y.toarray()) if sp.issparse(y) else (x, y)
+    x, y = np.asarray(x), np.asarray(y)
     scale = abs(y[np.isfinite(y)]).max(initial=0)
     np.testing.assert_allclose(x, y, rtol=0, atol=500 * np.finfo(y.dtype).eps * scale)
 

@@ -41,7 +41,12 @@ def test_on_ranks(ranks):
 
 @pytest.mark.parametrize(
     ("ranks", "checks"),
-    [(1, "check"), (2, "check"), (3, "scaled fails warning"), (4, "diffusion waves history warning")],
+    [
+        (1, "check"),
+        (2, "check"),
+        (3, "scaled fails warning"),
+        (4, "diffusion waves history warning"),
+    ],
 )
 def test_the_default_call(ranks, checks):
     output = mpiexec(ranks, HERE / "automatic_ranks.py", *checks.split())

@@ -48,7 +48,10 @@ def test_each_start_is_the_best_combination_of_the_last_solutions(dtype, history
 @pytest.mark.parametrize("options", [{"method": "cg", "history": 12}, {"M": "none"}])
 def test_nearly_dependent_solutions_save_most_steps(form, options):
     A, steps = P(24), []
-    solvers = absiter.Solver(form(A), **options), absiter.Solver(form(A), **options | {"history": 0})
+    solvers = (
+        absiter.Solver(form(A), **options),
+        absiter.Solver(form(A), **options | {"history": 0}),
+    )
     for t in np.linspace(0, 0.05, 30):
         results = [solver.solve(b := moving_source(t)) for solver in solvers]
         assert results[0].converged and relative_residual(A, b, results[0].x) <= 1e-8

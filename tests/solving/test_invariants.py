@@ -41,6 +41,21 @@ def test_factors_made_for_the_adjoint_or_in_single_precision_do_not_mislead(dtyp
     assert solver.slogdet() == pytest.approx(tuple(expected), rel=1e-8)
 
 
+@pytest.mark.parametrize("form", [sp.csr_array, np.asarray])
+@pytest.mark.parametrize("A", HERMITIAN[2:5], ids=["indefinite", "negative", "complex"])
+def test_mixed_units(form, A):
+    A, units = A.toarray(), 10.0 ** np.random.default_rng(0).integers(-12, 13, (2, 100))
+    values, (sign, size) = np.linalg.eigvalsh(A), np.linalg.slogdet(A)
+    solver = absiter.Solver(form(units[0][:, None] * A * units[0]))
+    for _ in range(2):  # a solve may set up an equilibrated copy
+        assert solver.inertia() == ((values > 0).sum(), (values < 0).sum(), 0)
+        assert solver.slogdet() == pytest.approx((sign, size + 2 * np.log(units[0]).sum()), 1e-11)
+        solver.solve(units[0])
+    solver.update(form(units[0][:, None] * A * units[1]))
+    solver.solve(units[0])
+    assert solver.slogdet() == pytest.approx((sign, size + np.log(units).sum()), 1e-11)
+
+
 def test_a_singular_matrix_between_regular_ones():
     singular = sp.kronsum(neumann(10), neumann(10), format="csr")
     solver, x = absiter.Solver(P(10)), normal(0, 100)

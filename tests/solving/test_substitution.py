@@ -35,8 +35,14 @@ def test_the_result_is_complete_and_true(dtype):
     assert (result.method, result.iterations, result.matvecs) == ("substitution", 1, 1)
     assert result.converged and result.x.dtype == dtype and (kept == b).all()
     wide = A.toarray().astype(complex)
-    assert error(result.x, np.linalg.solve(wide, b)) <= result.error_estimate < 1e3 * np.finfo(dtype).eps
-    assert result.residual_norm == pytest.approx(np.linalg.norm(b - wide @ result.x), rel=0.5, abs=0)
+    assert (
+        error(result.x, np.linalg.solve(wide, b))
+        <= result.error_estimate
+        < 1e3 * np.finfo(dtype).eps
+    )
+    assert result.residual_norm == pytest.approx(
+        np.linalg.norm(b - wide @ result.x), rel=0.5, abs=0
+    )
     assert result.residuals.tolist() == pytest.approx([np.linalg.norm(b), result.residual_norm])
     assert result.attempts[0].preconditioner in str(result)
 
