@@ -47,7 +47,7 @@ class SparseFactors(Preconditioner):
         self.seems_singular = not found.single and found.accuracy.seems_singular
         # No bound method is stored: with a cycle, the memory would wait for the collector.
         wide = _COMPLEX if dtype.kind == "c" else _REAL
-        self._scales, self._adjoint = found.accuracy.scales, False
+        self._scales, self._turned = found.accuracy.scales, False
         self._solve = solve = functools.partial(_substitute, found.numeric, wide)
         super().__init__(
             found.name,
@@ -64,7 +64,7 @@ class SparseFactors(Preconditioner):
 
         B has the shape (n,) or (n, k). The result is a new array in double precision.
         """
-        if not self._adjoint:
+        if not self._turned:
             return self._solve(B, trans)
         if trans == "T":
             return self._solve(B.conj(), "N").conj()
@@ -72,7 +72,7 @@ class SparseFactors(Preconditioner):
 
     def of_adjoint(self) -> "SparseFactors":
         twin: Any = super().of_adjoint()
-        twin._scales, twin._adjoint = self._scales and self._scales[::-1], not self._adjoint
+        twin._scales, twin._turned = self._scales and self._scales[::-1], not self._turned
         return twin
 
     @property
