@@ -67,8 +67,10 @@ def test_the_structure_is_found_and_little_is_wasted(winner, compile_state):
     result = absiter.solve(A, A @ x)
     assert result.converged
     assert np.linalg.norm(result.x - x) <= 1e-4 * np.linalg.norm(x)
-    assert result.attempts[1].preconditioner.startswith(winner)
-    assert result.attempts[0].iterations < 500  # it would need thousands
+    assert sum(not each.status.success for each in result.attempts) <= 2
+    if compile_state == "always" or winner in ("ldl", "lu"):  # the others have kernels to pay for
+        assert result.attempts[1].preconditioner.startswith(winner)
+        assert result.attempts[0].iterations < 500  # it would need thousands
 
 
 def test_slow_least_squares_moves_to_the_normal_equations():
@@ -90,20 +92,15 @@ def test_an_iterative_plan_wins_where_factors_would_not_fit(monkeypatch):
     assert not any(str(each.preconditioner).startswith(("ldl", "lu")) for each in result.attempts)
 
 
-def test_update_reuses_the_symbolic_analysis(monkeypatch):
-    calls, analyse = [], _factorization.analyse
-    monkeypatch.setattr(
-        _factorization, "analyse", lambda *a, **k: calls.append(k) or analyse(*a, **k)
-    )
+def test_update_reuses_the_symbolic_analysis(analyses, set_ups):
     A, x = P(70) @ P(70), normal(0, 4900)
     solver = absiter.Solver(A)
     solver.solve(A @ x)
     A = weights(4900, 2) @ A @ weights(4900, 2)
     solver.update(A)
-    result = solver.solve(A @ x)
-    assert len(result.attempts) > 1  # the old factors no longer serve
-    assert len(calls) == 1
-    assert_close(result.x, x, 1e-5)
+    assert_close(solver.solve(A @ (x := normal(1, 4900))).x, x, 1e-5)
+    assert set_ups.count("lu") == 2  # the old factors no longer serve
+    assert analyses.count(A.shape) == 1
 
 
 def complex_symmetric(k):

@@ -43,7 +43,7 @@ def test_an_unchanged_pattern_is_checked_and_analysed_once(form, given, analyses
     if given != "values" or form is sp.csr_array:
         monkeypatch.setattr(solver_module, "as_source", None)
     for seed in 1, 2, 3:
-        new, x = form(A := rescaled(HARD, seed)), normal(seed, N)
+        new, x = form((A := rescaled(HARD, seed)).copy()), normal(seed, N)
         if given in ("edited", "its data"):
             mine.data[:] = new.data
         if given == "values" and form is sp.csc_array:

@@ -18,7 +18,7 @@ def move_after(monkeypatch):
     def arrange(operations):
         calls = itertools.count()
         monkeypatch.setattr(_backend, "defer_backend", lambda *args: True)
-        monkeypatch.setattr(deferred_backend, "leave_numpy", lambda _: next(calls) >= operations)
+        monkeypatch.setattr(deferred_backend, "use_kernels", lambda *_: next(calls) >= operations)
         return calls
 
     return arrange

@@ -96,17 +96,30 @@ def test_a_series_of_solves_loads_cached_kernels(run_python, side):
     assert 1 < int(run_python(program, os.environ | {"ABSITER_COMPILE": "auto"})) < 120
 
 
-def test_only_a_large_automatic_solve_compiles_at_once(monkeypatch):
-    monkeypatch.setenv("ABSITER_COMPILE", "auto")
-    monkeypatch.setattr(jit_policy, "kernels", {})
-    monkeypatch.setattr(jit_policy, "is_cached", lambda name: False)
-    monkeypatch.setattr(jit_policy, "_on_numpy", 0.0)
-    monkeypatch.setattr(jit_policy, "_on_factors", 0.0)
-    large, middling, group = (10**5, 10**5), (20_000, 20_000), jit_policy.CLASSICAL_MULTIGRID
-    assert not jit_policy.defer_backend(large, 0, automatic=True)
-    assert jit_policy.defer_backend(large, 0, automatic=False)
-    assert jit_policy.defer_backend(middling, 0, automatic=True)
-    assert jit_policy.waiting_time(group, large, 0) == 0
-    assert jit_policy.waiting_time(group, middling, 0) > 1
+@pytest.mark.parametrize("automatic", [False, True])
+def test_a_solve_compiles_at_once_only_if_it_repays_that(new_process, automatic):
+    def defers(n, cached):
+        new_process(cached)
+        return jit_policy.defer_backend(np.dtype(float), (n, n), 7 * n, automatic)
+
+    assert defers(20_000, cached=False) and defers(20_000, cached=True)
+    assert defers(2 * 10**6, cached=False) and not defers(2 * 10**6, cached=True)
+    assert not defers(10**8, cached=False)
+
+
+def test_a_series_of_factorisations_ends_in_compiling_their_rivals(new_process):
+    new_process(cached=False)
+    group, size = jit_policy.CLASSICAL_MULTIGRID, ((20_000, 20_000), 100_000)
+    assert jit_policy.waiting_time(group, *size) > 0 and not jit_policy.use_kernels(group, 0.01)
     jit_policy.count_factoring(100.0)
-    assert jit_policy.waiting_time(group, middling, 0) == 0
+    assert jit_policy.waiting_time(group, *size) == 0 and jit_policy.use_kernels(group, 0.01)
+
+
+def test_losses_add_up_across_processes(run_python, tmp_path):
+    program = """
+        from absiter._backend import jit_policy
+        group = jit_policy.VECTORS
+        print(jit_policy.use_kernels(group, 0.3 * group.compiling))
+    """
+    env = os.environ | {"ABSITER_COMPILE": "auto", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert [run_python(program, env) for _ in range(2)] == ["False", "True"]

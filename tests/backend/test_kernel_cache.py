@@ -32,23 +32,23 @@ def cache(tmp_path, monkeypatch):
     folder = tmp_path / "cache"
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(folder))
-    return lambda: [path for path in folder.rglob("*") if path.is_file()]
+    return lambda: [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".tally"]
 
 
 def test_an_upgrade_of_only_a_file_that_a_kernel_calls(tmp_path, run_python):
     copy = tmp_path / "absiter"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    (copy / "_backend/caller.py").write_text(
-        "from .callee import value\nfrom .compiling import exact_kernel\n"
+    (copy / "_backend/kernels/caller.py").write_text(
+        "from .callee import value\nfrom ..compiling import exact_kernel\n"
         "@exact_kernel\ndef kernel(): return value()\n"
     )
-    callee = copy / "_backend/callee.py"
+    callee = copy / "_backend/kernels/callee.py"
     callee.write_text("import numba\n@numba.njit\ndef value(): return 1\n")
     program = f"""
         import pathlib, sys
         sys.path.insert(0, {str(tmp_path)!r})
         sys.dont_write_bytecode = True
-        from absiter._backend.caller import kernel
+        from absiter._backend.kernels.caller import kernel
         print(kernel(), len(kernel.stats.cache_hits))
     """
     assert [run_python(program, os.environ) for _ in range(2)] == ["1 0", "1 1"]
@@ -67,9 +67,15 @@ def test_a_process_that_outlives_an_upgrade_stores_nothing(cache, monkeypatch):
 def test_kernels_take_only_annotations_from_outside_the_digest():
     for path in (PACKAGE / "_backend" / "kernels").rglob("*.py"):
         depth = len(path.relative_to(PACKAGE / "_backend").parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        kernels = [n for n in nodes if isinstance(n, ast.FunctionDef) and n.decorator_list]
+        used = {n.id for kernel in kernels for n in ast.walk(kernel) if isinstance(n, ast.Name)}
+        for node in nodes:
             if isinstance(node, ast.ImportFrom) and node.level >= depth:
-                assert node.module in ("_types", *SHARED), path
+                if node.module is None:  # a whole module, which only plain Python may use
+                    assert not used & {each.asname or each.name for each in node.names}, path
+                else:
+                    assert node.module in ("_types", *SHARED), path
 
 
 @pytest.mark.parametrize(
