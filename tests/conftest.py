@@ -1,9 +1,13 @@
 import collections
+import gc
 import os
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
+
+# Before NumPy loads: the idle threads of one worker's BLAS would spin on the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
@@ -24,6 +28,10 @@ _INTERPRETER_BUDGET = jit_policy._interpreter_budget
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk through all the tests and their parameters
 
 
 @pytest.fixture(params=["numpy", "compiled"])

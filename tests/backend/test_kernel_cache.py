@@ -32,7 +32,7 @@ def cache(tmp_path, monkeypatch):
     folder = tmp_path / "cache"
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(folder))
-    return lambda: [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".tally"]
+    return lambda: [each for each in folder.rglob("*.*") if each.suffix != ".tally"]
 
 
 def test_an_upgrade_of_only_a_file_that_a_kernel_calls(tmp_path, run_python):

@@ -53,13 +53,16 @@ def test_a_variable_set_after_the_first_solve(name, after_a_first_solve, monkeyp
 
 
 @two_cores
-@pytest.mark.skipif(1 in threads._POOLS_AT_IMPORT, reason="BLAS has one thread already")
-def test_threadpoolctl_after_the_first_solve(after_a_first_solve):
+def test_threadpoolctl_after_the_first_solve(monkeypatch):
     if not threadpoolctl.threadpool_info():
         pytest.skip("threadpoolctl does not know this BLAS")
-    with threadpoolctl.threadpool_limits(1):
-        assert not shared_jobs()
-    assert shared_jobs()
+    monkeypatch.setattr(threads, "_POOLS_AT_IMPORT", {None})  # as if no variable had been set
+    with threadpoolctl.threadpool_limits(os.cpu_count()):
+        shared_jobs()
+        assert shared_jobs()
+        with threadpoolctl.threadpool_limits(1):
+            assert not shared_jobs()
+        assert shared_jobs()
 
 
 @two_cores
