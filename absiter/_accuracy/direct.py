@@ -76,7 +76,15 @@ class DirectRefinement(Refinement):
         if not strategy.factored and strategy.start_with_factors(math.inf):
             self._review(replace(self._x, evidence=Evidence.UNSOUGHT), self._plain)
             if self._doubt and self._doubt.reason is Reason.EQUATIONS:
+                self._solve_afresh(self._doubt)
+            if self._doubt and self._doubt.reason is Reason.EQUATIONS:
                 yield self._plain
+
+    def _solve_afresh(self, doubt: Doubt) -> None:
+        """Correcting an iteration's x would leave its error, rounded, in entries far below that."""
+        self._driver.move_to(np.zeros_like(self._x.errors.x))
+        x = self._step(self._plain).correct(self._present(), doubt, first=True).x
+        self._review(replace(x, moving=None), self._plain)  # it has not been refined yet
 
     def _review(self, x: Candidate, corrector: Corrector) -> None:
         factored = corrector.strategy.factored
