@@ -74,7 +74,7 @@ class DirectRefinement(Refinement):
         if self._doubt and self._doubt.reason is Reason.EQUATIONS:
             yield self._plain
         if not strategy.factored and strategy.start_with_factors(math.inf):
-            self._review(replace(self._x, evidence=Evidence.UNSOUGHT), self._plain)
+            self._review(replace(self._x, evidence=Evidence.UNSOUGHT, moving=None), self._plain)
             if self._doubt and self._doubt.reason is Reason.EQUATIONS:
                 self._solve_afresh(self._doubt)
             if self._doubt and self._doubt.reason is Reason.EQUATIONS:
