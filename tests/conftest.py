@@ -1,8 +1,11 @@
+import atexit
 import collections
 import gc
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
 from pathlib import Path
 
@@ -23,6 +26,10 @@ os.environ["ABSITER_COMPILE"] = "always"  # or a test's backend would depend on 
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(absiter.__file__).parents[1]), os.environ.get("PYTHONPATH")])
 )
+if sys.dont_write_bytecode:  # each child would spend half of its time on compiling modules
+    bytecode = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, bytecode, ignore_errors=True)
+    os.environ.update(PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=bytecode)
 
 _INTERPRETER_BUDGET = jit_policy._interpreter_budget
 

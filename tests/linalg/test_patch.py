@@ -14,7 +14,8 @@ import scipy.sparse.linalg as spla
 import absiter
 from absiter._inputs import scipy_originals
 
-NAMES = [name for name in vars(scipy_originals) if name in spla.__all__ and name != "spilu"]
+WATCHED = "spilu", "spsolve_triangular"
+NAMES = [name for name in vars(scipy_originals) if name in spla.__all__ and name not in WATCHED]
 A = sp.csc_array(absiter.gallery.poisson((9, 11)))
 b = np.random.default_rng(0).standard_normal(99)
 
@@ -54,7 +55,7 @@ def test_each_solver_is_replaced_and_restored(name):
 def test_incomplete_factors_stay_scipys():
     with absiter.patch_scipy():
         assert len(NAMES) == 15
-        assert spla.spilu is scipy_originals.spilu
+        assert all(getattr(spla, name) is getattr(scipy_originals, name) for name in WATCHED)
 
 
 def test_modules_from_before_and_from_within_the_block(module):

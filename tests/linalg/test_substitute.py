@@ -36,9 +36,9 @@ def test_signatures(name):
 
 
 def test_every_other_name_is_scipys():
-    for name in set(theirs.__all__) - {*TWELVE, "spsolve", "factorized"}:
+    for name in set(theirs.__all__) - {*TWELVE, "spsolve", "factorized", "splu"}:
         assert getattr(ours, name) is getattr(theirs, name)
-    assert set(theirs.__all__) == set(ours.__all__) <= set(dir(ours))
+    assert {*theirs.__all__, "clear_cache"} == set(ours.__all__) <= set(dir(ours))
     with pytest.raises(AttributeError):
         ours.no_such_name  # noqa: B018
 
