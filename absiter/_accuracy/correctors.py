@@ -107,9 +107,9 @@ class Correctors:
         assert runner is not None
         if self._system.backend.distributed:  # it has no complete factors
             return None
-        cost = max(
-            fit.CHEAP if hidden else fit.NEGLIGIBLE, products * runner.known.costs.step() / 2
-        )
+        # What is negligible once is not so for each matrix of a long sequence.
+        spare = fit.CHEAP if hidden else fit.NEGLIGIBLE / runner.ledger.matrices
+        cost = max(spare, products * runner.known.costs.step() / 2)
         if rows not in self._direct and runner.known.costs.least_direct <= cost:
             self._read()
             copied = self._system.A.matrix is None

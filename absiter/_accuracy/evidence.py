@@ -45,6 +45,12 @@ def with_evidence(
     return x.with_error(error, evidence)
 
 
+def confirmed_by_bound(x: Candidate, corrector: Corrector, test: Acceptance) -> Candidate:
+    """Return x as confirmed if a bound on its error leaves nothing for a correction to show."""
+    bounded = None if x.least_squares else _bounded(x, corrector, test.error_tolerance, True)
+    return x if bounded is None else replace(bounded, confirmed=True)
+
+
 def _by_factors(x: Candidate, corrector: Corrector, test: Acceptance) -> Candidate:
     """Return x, whose correction has shown its error unless A is rectangular.
 

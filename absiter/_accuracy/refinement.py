@@ -17,7 +17,7 @@ from .conclusion import Verdict, cut_off, verdict
 from .corrector import Corrector
 from .correctors import Correctors
 from .estimate import Extrapolation
-from .evidence import with_evidence
+from .evidence import confirmed_by_bound, with_evidence
 from .step import Step
 
 _ROUNDS = 4  # of one corrector
@@ -177,7 +177,11 @@ class Refinement:
         """Judge an x that a corrector has found, and note it if it is the best so far."""
         test, strong = self._test, self._plain.strategy.global_preconditioner
         strong = strong or (x.least_squares and self._driver.at_floor)
-        doubt = test.doubt(x, strong) or self._polish(x)
+        doubt = test.doubt(x, strong)
+        vague = doubt is not None and doubt.reason is Reason.UNCONFIRMED and doubt.where is None
+        if vague and test.automatic and test.xtol is None:
+            doubt = test.doubt(x := confirmed_by_bound(x, corrector, test), strong)
+        doubt = doubt or self._polish(x)
         if doubt is None and test.automatic and x.evidence is Evidence.UNSOUGHT:
             x = with_evidence(x, corrector, self._driver, test, self._coming)
             doubt = test.doubt(x, strong)
