@@ -58,8 +58,10 @@ def absm(
         Ap in the window, or r if there is none) or ``"adjoint"`` (H1 Aᴴr). A callable is called as
         ``direction(k, x, r, window)``, where the window is a tuple of `Direction`, oldest first.
     H1 : matrix or LinearOperator, optional
-        The initial Abaffian, of shape (n, n); the identity by default. Its adjoint is a right
-        preconditioner, which may be given as ``M`` instead. Giving both is an error.
+        The initial Abaffian, of shape (n, n); the identity by default. It is the *adjoint* of a
+        right preconditioner, which may be given as ``M`` instead, but not as well. So pass
+        ``H1=ilu0(A).H`` or ``M=ilu0(A)``: on a nonsymmetric A, ``H1=ilu0(A)`` can take ten times
+        the steps.
     %(keep)s
     %(options)s
 

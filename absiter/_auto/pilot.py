@@ -39,8 +39,9 @@ def _run(plan: Plan, size: int, known: Knowledge) -> Knowledge:
         steps = _steps(plan, part)
     except np.linalg.LinAlgError:
         steps = math.inf
-    local = plan.reach < math.inf
-    growth = max(known.A.depth / part.depth, 1) if local else fit.PILOT_GROWTH
+    growth = max(known.A.depth / part.depth, 1)
+    if plan.reach == math.inf and plan.recipe:  # the worse it does, the more like a local one
+        growth = min(growth, fit.PILOT_GROWTH * max(steps / plan.recipe.profile.steps, 1))
     return replace(known, pilots={**known.pilots, plan.identity: growth * steps})
 
 
