@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 CALL = 1.5e-5  # seconds to call a product or a preconditioner
 VECTOR_CALL = 1e-6  # seconds to call one operation on vectors
-SOLVE_CALL, SOLVE_PASSES = 4e-4, (20, 2)  # seconds, and passes over vectors and A, to check a solve
+SOLVE_CALL, SOLVE_PASSES = 6e-4, (20, 2)  # seconds, and passes over vectors and A, to check a solve
 ENTRY = 6e-10  # seconds to read an entry of A, or two entries of a vector
 COMPLEX = 3  # the factor in those of complex arithmetic
 STENCIL = 0.2  # the share of the reading that is left where A is a few stencils
@@ -32,6 +32,7 @@ DISSECTION = 2.0  # the factor in that of nested dissection
 DISSECTED = 0.5  # the share of the operations of minimum fill that dissection leaves on a mesh
 FACTOR_CALL = 3e-4  # seconds to call an analysis or a factorisation
 FACTOR_INPUT, FACTOR_UNKNOWN = 5e-8, 5e-7  # seconds for an entry of A, and for an unknown
+WITHOUT_SUPERNODES = 0.3  # the share of those three that is left for a band, or for KLU
 FACTOR_ENTRY, FACTOR_OPERATION = 1.2e-8, 1e-11  # seconds for an entry of the factors, and a flop
 SUBSTITUTION_ENTRY, SUBSTITUTION_UNKNOWN = 1e-9, 8e-8  # seconds in a solve with them
 BLOCK_SHARE, BLOCK = 0.25, 8  # the share of that for each column, in a block of at least so many

@@ -72,7 +72,8 @@ class CostModel:
         reading = fit.FACTOR_INPUT * entries + fit.FACTOR_UNKNOWN * unknowns
         work = fit.FACTOR_ENTRY * width * filled + fit.FACTOR_OPERATION * operations
         work = share * work if available() else superlu_cost(filled, operations)
-        return fit.FACTOR_CALL + width * reading + work
+        share = 1 if fill is None or fill.has_supernodes else fit.WITHOUT_SUPERNODES
+        return share * (fit.FACTOR_CALL + width * reading) + work
 
     def substitution(self, fill: Fill | None) -> float:
         """Return the cost of one solve with the factors, and of its residual."""

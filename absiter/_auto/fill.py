@@ -41,6 +41,11 @@ class Fill(NamedTuple):
         """Whether the factors would fit in memory, as far as is known."""
         return self.analysis is None or self.size.bytes <= fit.MEMORY_SHARE * available_memory()
 
+    @property
+    def has_supernodes(self) -> bool:
+        """Whether the factors would have them, as far as is known."""
+        return self.analysis is None or self.analysis.has_supernodes
+
     def analysed(self, A: Structure, dissect: bool) -> "Fill":
         """Order by minimum fill or by nested dissection, and keep the better of those tried."""
         from .._factors.analysis import analyse

@@ -144,7 +144,8 @@ class Runner:
         plan = built.plan
         if not plan.setup or not self.ledger.keeps_stale(new_matrix):
             return False
-        worth = self._renewal(plan, outlook) / plan.iteration(self.known)
+        spared = self.known.costs.checks if plan.complete else 0.0  # by a mere substitution
+        worth = (self._renewal(plan, outlook) - spared) / plan.iteration(self.known)
         return worth > fit.LEAST_STALE and (not plan.method.hermitian or self.known.A.hermitian)
 
     def _renewal(self, plan: Plan, outlook: Outlook) -> float:
@@ -176,10 +177,15 @@ class Runner:
 
     def _cheaper(self, plan: Plan, outlook: Outlook) -> Plan | None:
         """Return a plan that is clearly cheaper than renewing this one, or is due another look."""
-        first = self._policy.catalogue.first(self.known)
-        if plan.setup and first and self.ledger.observed(first, outlook.digits) is None:
-            return first
+        first, known = self._policy.catalogue.first(self.known), self.known
         price = self._renewal(plan, outlook) if plan.setup else self.ledger.latest
+        unseen = plan.setup and first and self.ledger.observed(first, outlook.digits) is None
+        if (
+            unseen
+            and first
+            and price > known.costs.checks + fit.FIRST_LOOK * first.iteration(known)
+        ):
+            return first
         return self._policy.choose(replace(outlook, tried={plan.identity}), fit.SWITCH * price)
 
     def _review(self, plan: Plan, outlook: Outlook) -> None:

@@ -39,6 +39,8 @@ class Analysis:
         "PARDISO", "rslab" or "SuperLU".
     is_triangle : bool
         Whether the figures are those of LDLᵀ factors, which are half of LU's.
+    has_supernodes : bool
+        Whether the factors need a tree of dense blocks, as those of a band and KLU's do not.
     """
 
     def __init__(self, A: Sparse, dissect: bool, bands: bool = True) -> None:
@@ -51,6 +53,7 @@ class Analysis:
         self._candidates = Candidates(self._pattern, A, self.symmetric, dissect, bands)
         self._for_asymmetry: Candidates | None = None
         self.library, self.is_triangle = self._candidates.library, self._candidates.kind == "ldl"
+        self.has_supernodes = self.library != "LAPACK" and self._candidates.kind != "klu"
         self.entries, self.operations, self.bytes = self._candidates.size
 
     def matches(self, A: Sparse) -> bool:
