@@ -60,7 +60,8 @@ class Structure:
     def magnitudes(self) -> Magnitudes:
         """The sizes of the entries."""
         found = magnitudes_of(self.system.A)
-        return found if self.stored or not self.has_entries else found.with_entries(self._recovered)
+        exactly_recovered = self.has_entries and not self.stored and self._recovered is not None
+        return found.with_entries(self._recovered) if exactly_recovered else found
 
     @cached_property
     def diagonal(self) -> Array | None:
