@@ -218,7 +218,7 @@ def failures():
         return
     A, b = divided(whole := shuffled(PLANE)), random(1600)
     for rank, module, name, error in [
-        (0, _partition, "dijkstra", MemoryError),
+        (0, _partition, "lengthwise", MemoryError),
         (1, _partition, "_claim", MemoryError),
         (comm.size - 1, _galerkin, "galerkin", MemoryError),
         (1, _amg_stages, "GaussSeidelSweeps", np.linalg.LinAlgError),

@@ -95,7 +95,8 @@ def test_a_class_describes_its_arguments_and_attributes(name):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_says_what_it_returns_and_has_an_example(name):
     text = inspect.getdoc(FUNCTIONS[name])
-    assert "\nReturns\n-------\n" in text
+    returns = inspect.signature(FUNCTIONS[name]).return_annotation not in (None, "None")
+    assert "\nReturns\n-------\n" in text or not returns
     assert ">>> " in text.partition("\nExamples\n--------\n")[2]
 
 
