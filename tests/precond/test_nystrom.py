@@ -113,8 +113,8 @@ def test_the_policy_is_declined_cheaply(A, most):
 def test_no_products_without_a_budget():
     operator = checked_operator(kernel())[0]
     assert nystrom_inverse(operator, 5) is None
-    with until(0.0), pytest.raises(TimeoutError):
-        nystrom_inverse(operator, 1000)
+    with until(0.0):
+        assert nystrom_inverse(operator, 1000) is None
     assert operator.products == 0
 
 
