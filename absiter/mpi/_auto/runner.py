@@ -14,6 +14,7 @@ from ..._auto.setups import Builder, Built
 from ..._operators import System
 from ..._structure.structure import Structure
 from .._distributed import DistributedMatrix, DistributedOperator, LocalOperator
+from . import accuracy  # noqa: F401 (it registers the distributed sizes and scaled copies)
 from .recipes import RECIPES, is_elliptic
 from .structure import DistributedStructure
 
