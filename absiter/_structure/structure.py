@@ -130,8 +130,9 @@ class Structure:
 
     @property
     def smooth_constants(self) -> bool:
-        """Whether most rows all but annihilate a constant, as a differential operator does."""
-        return self._mostly(abs(self._row_sums) < _SLACK)
+        """Whether the mean row all but annihilates a constant, as a differential operator does."""
+        sums = np.minimum(abs(self._row_sums), 1).astype(self.backend.dtype)
+        return self.backend.dot(sums, np.ones_like(sums)).real < _SLACK * self.rows
 
     @cached_property
     def dominant(self) -> bool:
