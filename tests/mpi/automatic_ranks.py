@@ -115,20 +115,20 @@ def check_update():
 
 def check_the_history():
     """Nearly dependent solutions, for a matrix and a function, and across an update."""
-    places = np.linspace(0, 1, 144)
 
     def function(whole):
         rows = mine(whole)
         return mpi.from_function(lambda v: rows @ np.concatenate(comm.allgather(v)), rows.shape[0])
 
-    for form, options in (
-        (lambda whole: mpi.from_rows(mine(whole)), {"M": "none"}),
-        (function, {"method": "cg", "history": 8}),
+    for whole, form, options in (
+        (LARGE, lambda whole: mpi.from_rows(mine(whole)), {"M": "none"}),
+        (SMALL, function, {"method": "cg", "history": 8}),
     ):
-        solver, whole, steps = absiter.Solver(form(SMALL), **options), SMALL, []
+        solver, steps = absiter.Solver(form(whole), **options), []
+        places = np.linspace(0, 1, whole.shape[0])
         for k in range(12):
             if k == 8:
-                solver.update(form(whole := 1.5 * SMALL))
+                solver.update(form(whole := 1.5 * whole))
             b = np.exp(-4 * (places - 0.3 - k / 1000) ** 2)
             result = agreed(solver.solve(mine(b)))
             assert result.converged and error(result, spsolve(whole, b)) < 1e-6
