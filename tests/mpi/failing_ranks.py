@@ -16,6 +16,9 @@ from absiter import mpi
 from problems import P, assert_close, cyclic_shift, normal
 
 comm = MPI.COMM_WORLD
+if comm.size > 2:  # fewer ranks test the waits as they are
+    import sleeping_waits  # noqa: F401
+
 last = comm.rank == comm.size - 1
 WHOLE, SIDE = P(5), normal(0, 25)
 EXACT = np.linalg.solve(WHOLE.toarray(), SIDE)

@@ -13,6 +13,9 @@ from absiter import Status, gallery, mpi
 from problems import KRYLOV, assert_close, normal, relative_residual
 
 comm = MPI.COMM_WORLD
+if comm.size > 2:  # fewer ranks test the waits as they are
+    import sleeping_waits  # noqa: F401
+
 rank, size = comm.rank, comm.size
 last = rank == size - 1
 N = 64

@@ -31,7 +31,7 @@ def solvers(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("method", "M"), [("auto", None), ("cg", "amg"), ("gmres", "ilu0"), ("bicg", "jacobi")]
+    ("method", "M"), [("auto", "jacobi"), ("cg", "amg"), ("gmres", "ilu0"), ("bicg", "jacobi")]
 )
 def test_threads_change_no_bit(method, M, solvers, monkeypatch):
     A = gallery.diffusion(np.random.default_rng(0).uniform(1, 10, GRID))
