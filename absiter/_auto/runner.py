@@ -337,6 +337,7 @@ class Runner:
             driver.start_again()
         look = self.known.costs.per_entry(fit.LOOK_ENTRY) + fit.LOOK_CALL
         look = max(fit.FIRST_LOOK, look / outlook.solves / plan.iteration(self.known, method.m))
+        look = fit.FIRST_LOOK if plan.grace == 0 else look  # its budget takes no work to find
         test = ProgressTest(driver, fit.STALE_LOOK if built.stale else look, plan.most, budget)
         driver.after_step = [*observers, test]
         try:
