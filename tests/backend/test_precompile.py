@@ -7,7 +7,7 @@ FIRST_PATH = """
     from absiter._commands import precompile as command
     tasks = command._tasks
     command._tasks = lambda dtype: itertools.islice(tasks(dtype), 1)
-    print(command.precompile())
+    print(command.precompile(["float64"]))
 """
 LOOK = """
     import sys
