@@ -8,8 +8,9 @@ _wait = Channel._wait
 
 
 def _sleeping_wait(self, request):
+    pause = 2e-5
     while self._noticed is None and not (request.Get_status() or self._listener.Get_status()):
-        time.sleep(1e-5)
+        time.sleep(pause := min(1.5 * pause, 2e-3))
     _wait(self, request)
 
 
