@@ -1,6 +1,8 @@
 """One way to solve A d = r for a correction: a strategy, on A itself or on a scaled A."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,10 +61,10 @@ class Corrector:
 
     def run_trial(self, outer: Driver, steps: int) -> None:
         """Find the `sensitivity`."""
-        strategy, before = self.strategy, self._products()
-        found = run_trial(outer, strategy.system, self.magnitudes, strategy.attempt, steps)
+        strategy = self.strategy
+        with self.counting():
+            found = run_trial(outer, strategy.system, self.magnitudes, strategy.attempt, steps)
         self._trial = strategy.method, found
-        self._count_since(before)
 
     def hidden_error(self, x: Candidate) -> float:
         """Return the relative error that the residual of x may hide, going by the trial."""
@@ -99,13 +101,14 @@ class Corrector:
         scaled = x if self.scales is None else (x / self.scales.columns).astype(x.dtype)
         return self._system.backend.norm(scaled) or math.inf
 
-    def _products(self) -> tuple[int, int]:
-        return self._system.A.products, self.strategy.system.A.products
-
-    def _count_since(self, before: tuple[int, int]) -> None:
+    @contextlib.contextmanager
+    def counting(self) -> Iterator[None]:
         """Put the products with a scaled copy down to A."""
-        own, copied = (now - then for now, then in zip(self._products(), before, strict=True))
-        self._system.A.products += 0 if own else copied
+        A, copy = self._system.A, self.strategy.system.A
+        own, copied = A.products, copy.products
+        yield
+        if A.products == own:
+            A.products += copy.products - copied
 
     @property
     def weights_rows(self) -> bool:
@@ -142,13 +145,13 @@ class Corrector:
         stopping = replace(outer.stopping, rtol=rtol, atol=0.0, maxiter=min(limits, default=None))
         inner = self._inner(r, stopping)
         inner.after_step = [extrapolation := Extrapolation(inner)]
-        label, before = "" if self.scales is None else "equilibration", self._products()
-        with outer.following(inner, lambda: self._unscaled(inner.current_x()), label):
+        label = "" if self.scales is None else "equilibration"
+        followed = outer.following(inner, lambda: self._unscaled(inner.current_x()), label)
+        with self.counting(), followed:
             if steps is None or not (self.strategy.dense or self.strategy.method):
                 self.strategy.run(inner, coming, outer.stopping.maxiter != 0)
             else:
                 self.strategy.attempt(inner)
-        self._count_since(before)
         result = inner.result()
         left = inner.iterate.norm / (inner.equation.norm or 1.0)
         status = result.status

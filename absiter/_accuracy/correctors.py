@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from .._auto import calibration as fit
 from .._auto.strategy import Strategy
 from .._operators import System
+from .._result import Attempt
 from .._structure.equilibration import by_entries, by_solution, symmetrically
 from .._structure.magnitudes import UNEVEN, Magnitudes
 from .._structure.scaling import Scales
 from .._structure.symmetry import is_hermitian
 from .._types import Array, Vector
 from .corrector import Corrector
+from .null_space import NullSpace
 from .scaled_system import scaled_system
 
 _FEW_COLUMNS = 300  # of an operator, which are read one by one as cheaply as by probing
@@ -28,6 +32,7 @@ class Correctors:
         self._scaled: dict[bool, Corrector] = {}
         self._read_whole: Magnitudes | None = None
         self._scales: dict[bool, Scales] = {}
+        self.null_space = NullSpace()
 
     @property
     def magnitudes(self) -> Magnitudes:
@@ -149,6 +154,17 @@ class Correctors:
         if self._rows >= self._columns:
             return None
         return self._scaled_by(by_entries(self.magnitudes, rows=True, columns=True))
+
+    def leaves_least_norm(self, tried: list[Corrector], attempts: list[Attempt]) -> bool:
+        """Tell whether choices of our own may have put a null vector into x."""
+        rows, columns = self._rows, self._columns
+        if rows == columns or not self._free or self._system.backend.distributed:
+            return False
+        if any(each.scales is not None and np.ptp(each.scales.columns) for each in tried):
+            return True
+        # Our preconditioners for a wide A end in a product with Aᴴ, and a sketch is truncated.
+        harmless = None, "sketch"
+        return rows > columns and any(each.preconditioner not in harmless for each in attempts)
 
     def keeps(self, corrector: Corrector) -> bool:
         """Tell whether a corrector has a set-up of its own that serves any b."""

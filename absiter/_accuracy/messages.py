@@ -49,6 +49,15 @@ def warning(x: Candidate, doubt: Doubt, remedy: str) -> str:
     return f"The residual meets the tolerance, but {what}. {remedy}"
 
 
+def not_least_norm(deficient: bool) -> str:
+    """Say that x fits, and may not be the shortest x that does."""
+    cause = "A is rank deficient, and" if deficient else "If A is rank deficient,"
+    return (
+        f"{cause} x may not be the solution of minimum norm. To be sure of that one, name "
+        "method='lsmr' and give no M."
+    )
+
+
 def missed_xtol(driver: Driver, remedy: str) -> str:
     """Say that the residual is small enough, and the error is not known to be."""
     estimate = driver.error_estimate

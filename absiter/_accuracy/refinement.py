@@ -47,11 +47,16 @@ class Refinement:
         self._failure: Status | None = None  # of the last correction
         self._unsettled = math.inf  # the equations that the last polishing step set out to mend
         self._tried: list[Corrector] = []
+        self._finder = self._plain  # the corrector that found the best x
         self.served: Corrector | None = None
         self.warning = ""
 
     def run(self, preferred: Corrector | None) -> None:
         """Solve, and leave the outcome with the driver."""
+        self._solve(preferred)
+        self._shorten()
+
+    def _solve(self, preferred: Corrector | None) -> None:
         driver, correctors, test = self._driver, self._correctors, self._test
         scaled = test.automatic and self._is_suspect() and correctors.needs_scaling
         idle = test.meets_residual_test(self._x) or driver.stopping.maxiter == 0
@@ -70,7 +75,27 @@ class Refinement:
         """Tell whether the x of a successful pass may stand as it is."""
         self._review(self._present(status is Status.LEAST_SQUARES), self._plain)
         self._driver.error_estimate = self._x.estimate
-        return self._doubt is None
+        if self._doubt is not None:
+            return False
+        correctors = self._correctors
+        skewed = self._test.automatic and correctors.leaves_least_norm([], self._driver.attempts)
+        return not skewed or correctors.null_space.is_empty
+
+    def _shorten(self) -> None:
+        """Take x to the solution of least norm, if it may have been led away from that."""
+        driver, correctors = self._driver, self._correctors
+        if not (
+            self._test.automatic and correctors.leaves_least_norm(self._tried, driver.attempts)
+        ):
+            return
+        if correctors.null_space.is_empty or not (_status(driver).success or driver.at_floor):
+            return
+        from .least_norm import Shortening  # most solves never need it
+
+        earlier = Verdict(_status(driver), driver.result().message, self.warning)
+        shortening = Shortening(driver, self._test, self._finder, correctors.null_space)
+        if found := shortening.run(earlier):
+            self._conclude(found)
 
     def _present(self, least_squares: bool = False) -> Candidate:
         return Candidate.of(self._driver, self._correctors.magnitudes, least_squares)
@@ -183,7 +208,7 @@ class Refinement:
             doubt = test.doubt(x, strong)
         if doubt is None or doubt.reason is not Reason.RESIDUAL:
             if self._is_best(x):
-                self._best = x
+                self._best, self._finder = x, corrector
             elif doubt is None:
                 doubt = Doubt(Reason.RESIDUAL, 1.0)
         self._x, self._doubt = x, doubt

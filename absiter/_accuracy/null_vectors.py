@@ -1,0 +1,83 @@
+"""Null vectors of A, from a method that solves with it: v − d is one if A d = A v."""
+
+import numpy as np
+
+from .._driver import Driver
+from .._operators.probes import fill_random
+from .._structure.backward_error import BackwardError, shares
+from .._types import Array, Vector
+from .corrector import Corrector
+
+_PASSES = 4
+_NULL = 50  # in units of eps, the backward error to which each equation of A n = 0 has to hold
+# A random vector has a part of about 0.3 along any direction, and less than this once in 1,000.
+_MISSED = 4e-4
+
+
+class Unresolved(Exception):
+    """The method has left a vector that is neither negligible nor a null vector."""
+
+
+class NullVectors:
+    """Takes and gives vectors in the user's units, and measures them in those of even columns."""
+
+    def __init__(self, corrector: Corrector, outer: Driver) -> None:
+        self._corrector, self._outer, self._strategy = corrector, outer, corrector.strategy
+        self._system, self._backend = corrector.strategy.system, outer.system.backend
+        sizes = corrector.magnitudes.column_sizes
+        self._scales = 1.0 if corrector.scales is None else corrector.scales.columns
+        # No method moves the unknown of an empty column, so it is left out.
+        self.units: Array = self._scales * shares(np.ones(len(sizes)), sizes)
+        self._sizes = sizes / self._scales
+        self.noise = self._backend.eps**0.4  # the share of a null vector that may be rounding
+
+    def length(self, v: Vector) -> float:
+        """Return ‖v‖ in even units."""
+        return float(np.linalg.norm(self._sizes * v))
+
+    def sample(self, seed: int) -> Vector | None:
+        """Return the null part of a random vector, or None if A has full column rank."""
+        z = fill_random(self._system.vector(), 100 + seed)
+        return self.part_of(self.units * z, _MISSED)
+
+    def part_of(self, v: Vector, negligible: float) -> Vector | None:
+        """Return the null vector that the method leaves of v, unless its length is negligible."""
+        backend, system = self._backend, self._system
+        for _ in range(_PASSES):
+            own = (v / self._scales).astype(backend.dtype)
+            v = self._scales * (own - self._solve(own, negligible))
+            if (length := self.length(v)) <= negligible:
+                return None
+            # The unit of a short column would magnify the rounding in its entry.
+            cleaned = np.where(abs(self._sizes * v) > backend.eps ** (2 / 3) * length, v, 0)
+            for n in cleaned, v:
+                own = (n / self._scales).astype(backend.dtype)
+                image = system.A.apply(own, system.image())
+                errors = BackwardError(self._corrector.magnitudes, 0 * image, own, image)
+                if np.isfinite(length) and errors.lenient.max() <= _NULL * backend.eps:
+                    return n
+            v = cleaned
+        raise Unresolved
+
+    def _solve(self, v: Vector, negligible: float) -> Vector:
+        """Solve A d = A v, in the method's units, until only rounding or little of v is left."""
+        system, backend, outer = self._system, self._backend, self._outer
+        b, due = system.A.apply(v, system.image()), negligible / self.length(self._scales * v)
+        floor = backend.eps * float(np.linalg.norm(self._corrector.magnitudes.rows(abs(v), 1)))
+
+        def look(inner: Driver) -> None:
+            nonlocal due
+            if (share := inner.history[-1] / inner.history[0]) <= due:
+                if (left := self.length(self._scales * (v - inner.balanced_x()))) <= negligible:
+                    raise StopIteration
+                due = share * max(0.1, negligible / left)
+
+        with outer.allow(4 * outer.iterations + 200) as steps:
+            if not (steps.left and (self._strategy.dense or self._strategy.method)):
+                raise Unresolved
+            goal = max(backend.eps**0.6 * backend.norm(b), floor / 4)
+            inner = outer.auxiliary(b, goal, steps, system)
+            inner.after_step = [look]
+            self._strategy.attempt(inner)
+            steps.spent += inner.iterations
+        return inner.balanced_x()
