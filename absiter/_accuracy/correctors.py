@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._auto import calibration as fit
+from .._auto.fallback import Fallback
 from .._auto.strategy import Strategy
+from .._backend.caching import cached_property
 from .._operators import System
 from .._result import Attempt
 from .._structure.equilibration import by_entries, by_solution, symmetrically
@@ -154,6 +156,11 @@ class Correctors:
         if self._rows >= self._columns:
             return None
         return self._scaled_by(by_entries(self.magnitudes, rows=True, columns=True))
+
+    @cached_property
+    def unscaled_fallback(self) -> Fallback | None:
+        """Dense factors of A as it stands, apart from the plans for later right-hand sides."""
+        return self._fresh(self._system).fallback
 
     def leaves_least_norm(self, tried: list[Corrector], attempts: list[Attempt]) -> bool:
         """Tell whether choices of our own may have put a null vector into x."""

@@ -12,7 +12,7 @@ from .._types import Array, Vector
 from .null_vectors import NullVectors, Unresolved
 
 _FEW = 4  # dimensions that are found by random vectors alone
-_MOST, _MOST_BYTES = 200, 2**28  # of the basis
+_MOST, _MOST_BYTES = 40, 2**28  # of the basis
 _MARGIN = 100  # for a random vector that happens to see little of x
 
 
@@ -36,9 +36,10 @@ class NullSpace:
 
     def orthogonal(self, x: Vector) -> Vector:
         """Return x less its part along the vectors that have been found."""
+        left = x
         for q in 2 * self._basis:
-            x = x - np.vdot(q, x) * q
-        return x
+            left = left - np.vdot(q, left) * q
+        return left.astype(x.dtype, copy=False)
 
     def search(self, x: Vector, source: NullVectors, tolerance: float) -> bool:
         """Find vectors until they hold all but a share of x's null part; tell whether they do."""
@@ -51,32 +52,28 @@ class NullSpace:
                 if len(self._basis) >= most:
                     return False
                 self._seed += 1
+                rest = self.orthogonal(x)
                 if (n := source.sample(self._seed)) is None or not self._add(n, source):
                     self._complete = True
                 elif len(self._basis) > _FEW:
-                    # The unit of each unknown weighs its share of the null part of x in nᴴx.
+                    # In nᴴx, each entry of the null part of x is weighted by its unit.
                     unit = source.units.min(initial=np.inf, where=n != 0)
-                    seen = max(abs(np.vdot(n, x)), np.finfo(x.dtype).tiny) / unit
-                    x = self.orthogonal(x)
-                    if _MARGIN * seen <= tolerance * np.linalg.norm(x):
+                    if _MARGIN * abs(np.vdot(n, rest)) <= tolerance * unit * np.linalg.norm(rest):
                         break
                     weights = _inverse_curvatures(n, source) if weights is None else weights
-                    x = self._descend(x, weights, source)
-                else:
-                    x = self.orthogonal(x)
+                    self._descend(self.orthogonal(rest), weights, source)
         except Unresolved:
             return False
         return True
 
-    def _descend(self, x: Vector, weights: Array, source: NullVectors) -> Vector:
+    def _descend(self, x: Vector, weights: Array, source: NullVectors) -> None:
         """Add the direction in which ‖x‖ falls fastest, before and after preconditioning."""
-        v = source.units**2 * x
+        v = source.metric * x
         for _ in range(2):
             if (n := _null_part(v, source)) is None:
                 break
             self._add(n, source)
             v = weights * n
-        return self.orthogonal(x)
 
     def _add(self, n: Vector, source: NullVectors) -> bool:
         """Extend the basis by a null vector, unless it lies in the span."""
@@ -100,12 +97,12 @@ def _null_part(v: Vector, source: NullVectors) -> Vector | None:
 def _inverse_curvatures(n: Vector, source: NullVectors) -> Array:
     """Return a diagonal preconditioner, which is exact for null vectors that share no unknown.
 
-    Each of those is an eigenvector of v ↦ the null part of units²·v, so one product shows all
+    Each of those is an eigenvector of v ↦ the null part of metric·v, so one product shows all
     their eigenvalues.
     """
-    v = source.units**2 * n
+    v = source.metric * n
     image = _null_part(v, source)
-    squares = source.units[n != 0] ** 2
+    squares = source.metric[n != 0]
     if image is None:
         return np.ones(len(n))
     curvatures = source.length(v) * abs(image) / np.where(n != 0, abs(n), np.inf)

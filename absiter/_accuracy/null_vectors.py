@@ -1,7 +1,10 @@
 """Null vectors of A, from a method that solves with it: v − d is one if A d = A v."""
 
 import numpy as np
+import scipy.sparse
 
+from .._auto.scalings import row_scales
+from .._backend.caching import cached_property
 from .._driver import Driver
 from .._operators.probes import fill_random
 from .._structure.backward_error import BackwardError, shares
@@ -30,6 +33,15 @@ class NullVectors:
         self.units: Array = self._scales * shares(np.ones(len(sizes)), sizes)
         self._sizes = sizes / self._scales
         self.noise = self._backend.eps**0.4  # the share of a null vector that may be rounding
+
+    @cached_property
+    def metric(self) -> Array:
+        """The weights w for which the method is likely to give the d of least Σ|dᵢ|²/wᵢ."""
+        magnitudes, method = self._corrector.magnitudes, self._strategy.method
+        own = None
+        if not self._strategy.dense and method and method.M and magnitudes.matrix is not None:
+            own = row_scales(scipy.sparse.csr_array(magnitudes.matrix).T)
+        return (self._scales * (1.0 if own is None else own) * (self.units > 0)) ** 2
 
     def length(self, v: Vector) -> float:
         """Return ‖v‖ in even units."""

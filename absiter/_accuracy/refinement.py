@@ -93,8 +93,8 @@ class Refinement:
         from .least_norm import Shortening  # most solves never need it
 
         earlier = Verdict(_status(driver), driver.result().message, self.warning)
-        shortening = Shortening(driver, self._test, self._finder, correctors.null_space)
-        if found := shortening.run(earlier):
+        shortening = Shortening(driver, self._test, correctors)
+        if found := shortening.run(self._finder, earlier, self._doubt):
             self._conclude(found)
 
     def _present(self, least_squares: bool = False) -> Candidate:
