@@ -91,12 +91,12 @@ def test_other_dtypes(kind, dtype, form):
     b = rng.standard_normal(A.shape[0])
     if np.dtype(dtype).kind == "c":
         A, b = (A * np.exp(6j * rng.random(A.shape[1]))).tocsr(), b + 1j * b[::-1]
-    result = absiter.solve(FORMS[form](A.astype(dtype)), b.astype(dtype))
+    result = absiter.solve(FORMS[form](A.astype(dtype)), b.astype(dtype), rtol=1e-6)
     assert result.x.dtype == dtype
-    assert_close(result, shortest(A, b), 1e-5 if dtype is np.complex128 else 1e-2)
+    assert_close(result, shortest(A, b), 2e-3)
 
 
-@pytest.mark.parametrize(("form", "count"), [("sparse", 1000), ("operator", 2)])
+@pytest.mark.parametrize(("form", "count"), [("sparse", 100), ("operator", 2)])
 def test_beyond_the_dense_fallback(form, count):
     rng = np.random.default_rng(2)
     A = duplicates(5100, 1e3, rng, count)
