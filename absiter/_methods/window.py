@@ -20,9 +20,9 @@ KEEP_RULES: dict[str, KeepRule] = {
 }
 
 
-def window_size(m: Any, most: int, name: str = "m") -> int:
+def window_size(m: Any, most: int) -> int:
     """Check m. No more than `most` directions are independent, so a larger m means just that."""
-    return min(count(name, m, 1), max(most, 1))
+    return min(count("m", m, 1), max(most, 1))
 
 
 def thin(window: list[Any], m: int, keep: KeepRule) -> list[Any]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .._backend.process.threads import Allowance
+from .._backend.process.threads import CpuLimits
 from .._types import Array
 from ._channel import NOTHING, Channel, Interrupted
 from ._errors import ErrorReport
@@ -36,7 +36,7 @@ class World:
         self._shared: BaseException | None = None  # the last that all ranks raised together
         self._calls, self._calling = 0, False
         node = self._copy.Split_type(MPI.COMM_TYPE_SHARED)
-        mine = Allowance.own()
+        mine = CpuLimits.own()
         self.threads = mine.share(node.allgather(mine))
         node.Free()
 

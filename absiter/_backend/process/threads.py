@@ -87,6 +87,3 @@ def _pools() -> list[Any]:
         return sys.modules["threadpoolctl"].ThreadpoolController().lib_controllers
     except Exception:  # it fails on some builds of BLAS, and then cannot have set a limit either
         return []
-
-
-Allowance = CpuLimits  # the name by which `mpi` imports it
