@@ -1,6 +1,6 @@
 """The correctors of a system, from the cheapest to the most thorough."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -162,10 +162,12 @@ class Correctors:
         """Dense factors of A as it stands, apart from the plans for later right-hand sides."""
         return self._fresh(self._system).fallback
 
-    def leaves_least_norm(self, tried: list[Corrector], attempts: list[Attempt]) -> bool:
+    def leaves_least_norm(self, tried: list[Corrector], attempts: Sequence[Attempt]) -> bool:
         """Tell whether choices of our own may have put a null vector into x."""
         rows, columns = self._rows, self._columns
         if rows == columns or not self._free or self._system.backend.distributed:
+            return False
+        if self.plain.strategy.runner is None or self.null_space.is_empty:
             return False
         if any(each.scales is not None and np.ptp(each.scales.columns) for each in tried):
             return True

@@ -31,7 +31,7 @@ class NullSpace:
 
     @property
     def is_empty(self) -> bool:
-        """Whether A is known to have it."""
+        """Whether A is known to have full column rank."""
         return self._complete and not self._basis
 
     def orthogonal(self, x: Vector) -> Vector:

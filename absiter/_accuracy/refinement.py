@@ -75,20 +75,14 @@ class Refinement:
         """Tell whether the x of a successful pass may stand as it is."""
         self._review(self._present(status is Status.LEAST_SQUARES), self._plain)
         self._driver.error_estimate = self._x.estimate
-        if self._doubt is not None:
-            return False
-        correctors = self._correctors
-        skewed = self._test.automatic and correctors.leaves_least_norm([], self._driver.attempts)
-        return not skewed or correctors.null_space.is_empty
+        return self._doubt is None
 
     def _shorten(self) -> None:
         """Take x to the solution of least norm, if it may have been led away from that."""
         driver, correctors = self._driver, self._correctors
-        if not (
-            self._test.automatic and correctors.leaves_least_norm(self._tried, driver.attempts)
-        ):
+        if not correctors.leaves_least_norm(self._tried, driver.attempts):
             return
-        if correctors.null_space.is_empty or not (_status(driver).success or driver.at_floor):
+        if not (_status(driver).success or driver.at_floor):
             return
         from .least_norm import Shortening  # most solves never need it
 

@@ -62,7 +62,7 @@ def _by_columns(prepared: PreparedSystem, B: Array, X0: Array | None, request: R
                 else:
                     results.append(prepared.solve(B[:, i], starts[i], request, k - i))
         # A column that has been solved alone has shown which plan works.
-        elif j and results[-1].converged and k - j > 1 and (run := _scheduler(prepared, request)):
+        elif j and k - j > 1 and (run := _scheduler(prepared, request, results[-1])):
             group = list(zip(B.T[j : j + _GROUP], starts[j:], strict=False))
             results += _solve_group(prepared, run, group, request, results[-1])
         else:
@@ -72,12 +72,14 @@ def _by_columns(prepared: PreparedSystem, B: Array, X0: Array | None, request: R
     return join_columns(results, x, prepared.setup.method)
 
 
-def _scheduler(prepared: PreparedSystem, request: Request) -> _Scheduler | None:
+def _scheduler(prepared: PreparedSystem, request: Request, last: Result) -> _Scheduler | None:
     """Return the way to solve several columns at once, if one would pay."""
     method = prepared.strategy.method
     if method is None or not method.traits.shares_products or request.observers or request.progress:
         return None
-    if prepared.setup.regular:  # the last digits take corrections
+    if not last.converged or prepared.setup.regular:  # the last digits take corrections
+        return None
+    if prepared.strategy.runner and prepared.correctors.leaves_least_norm([], last.attempts):
         return None
     if not prepared.system.A.calibrated or prepared.strategy.dense or prepared.preferred:
         return None

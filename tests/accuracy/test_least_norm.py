@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import absiter
 from absiter._accuracy import least_norm, null_vectors
+from absiter._solving import right_hand_sides
 
 FORMS = {
     "sparse": lambda A: A,
@@ -171,3 +172,11 @@ def test_a_norm_that_is_not_assured_is_reported(monkeypatch):
     assert "rank deficient" in result.message
     assert result.error_estimate is None
     assert np.isclose(result.residual_norm, np.linalg.norm(b - A @ shortest(A, b)))
+
+
+def test_columns_that_could_share_their_products(monkeypatch):
+    monkeypatch.setattr(right_hand_sides, "shares_passes", lambda A: True)
+    rng = np.random.default_rng(10)
+    A = one_hot(400, 1e2, rng)
+    X = A.T @ rng.standard_normal((A.shape[0], 4))
+    assert_close(absiter.solve(A, A @ X), X)
