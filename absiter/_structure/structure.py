@@ -60,7 +60,8 @@ class Structure:
     def magnitudes(self) -> Magnitudes:
         """The sizes of the entries."""
         found = magnitudes_of(self.system.A)
-        return found if self.stored or not self.has_entries else found.with_entries(self._recovered)
+        exactly_recovered = self.has_entries and not self.stored and self._recovered is not None
+        return found.with_entries(self._recovered) if exactly_recovered else found
 
     @cached_property
     def diagonal(self) -> Array | None:
@@ -129,8 +130,9 @@ class Structure:
 
     @property
     def smooth_constants(self) -> bool:
-        """Whether most rows all but annihilate a constant, as a differential operator does."""
-        return self._mostly(abs(self._row_sums) < _SLACK)
+        """Whether the mean row all but annihilates a constant, as a differential operator does."""
+        sums = np.minimum(abs(self._row_sums), 1).astype(self.backend.dtype)
+        return self.backend.dot(sums, np.ones_like(sums)).real < _SLACK * self.rows
 
     @cached_property
     def dominant(self) -> bool:
