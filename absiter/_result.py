@@ -28,9 +28,9 @@ class Status(enum.Enum):
         The recomputed residual has ‖b − Ax‖ ≤ max(rtol‖b‖, atol).
     LEAST_SQUARES
         A has more rows than columns, and the recomputed r has ‖Aᴴr‖ ≤ rtol‖A‖‖r‖. With
-        ``damp``, or with the ``bounds`` of `de_la_garza`, the test is on the gradient of that
-        problem, and A may have any shape. For ``method="auto"``, a gradient that is all rounding
-        passes too.
+        ``damp``, ``weights`` or ``bounds``, the test is on the gradient of that problem, and with
+        the first or last A may have any shape. For ``method="auto"``, a gradient that is all
+        rounding passes too.
     ITERATION_LIMIT
         ``maxiter`` ran out.
     STAGNATED
@@ -191,7 +191,9 @@ class Result(tuple[Array, int]):
     matvecs : int
         The products with A and Aᴴ, checks included.
     residual_norm : float
-        ‖b − Ax‖, recomputed from the x returned.
+        ‖b − Ax‖, recomputed from the x returned. Under ``method="auto"``, ``damp`` and ``weights``
+        make every residual norm the square root of the sum that is minimised, and ``nullspace``
+        leaves out the part of b that was removed.
     residuals : ndarray
         The residual norm at the start and after each iteration. The first and last are recomputed;
         those between are the method's own values.
@@ -199,6 +201,12 @@ class Result(tuple[Array, int]):
         An estimate, and no bound, of the relative error ‖x − x*‖ / ‖x*‖, where x* is the nearest
         exact solution. CG and ``method="auto"`` give one, and so does any method with ``xtol``.
         It is None where there is no evidence for one.
+    active_bounds : ndarray or None
+        With the ``bounds`` of ``method="auto"``: −1 where x is at its lower bound, 1 where it is at
+        its upper one, and otherwise 0. It has the shape of x.
+    removed_norm : float or ndarray or None
+        With the ``nullspace`` of a square A and no ``weights``: the norm of the part of each b that
+        no x can match, which was removed.
     method : str
         The method of the last attempt.
     attempts : tuple of Attempt
@@ -253,6 +261,8 @@ class Result(tuple[Array, int]):
     attempts: tuple[Attempt, ...]
     columns: tuple[Result, ...] = ()
     error_estimate: float | None = None
+    active_bounds: Array | None = None
+    removed_norm: Any = None
 
     def __new__(cls, x: Array, info: int, **attributes: Any) -> Self:
         self = tuple.__new__(cls, (x, info))
@@ -290,6 +300,11 @@ class Result(tuple[Array, int]):
         }
         if self.error_estimate is not None:
             rows["error_estimate"] = f"{self.error_estimate:.1e}"
+        if self.active_bounds is not None:
+            lower, upper = ((self.active_bounds == side).sum() for side in (-1, 1))
+            rows["active_bounds"] = f"{lower} lower, {upper} upper"
+        if self.removed_norm is not None:
+            rows["removed_norm"] = brief(self.removed_norm)
         rows["x"] = f"{brief(self.x)}, {self.x.dtype} {self.x.shape}"
         if len(self.attempts) > 1:
             rows["attempts"] = "\n".join(map(str, self.attempts))

@@ -48,6 +48,24 @@ TEXTS = {
             - lsqr, lsmr: ``damp=0``, to minimise ‖b − Ax‖² + damp²‖x − x0‖².
             - gauss_seidel, kaczmarz, de_la_garza, absm: the keywords of the function of
               that name, except ``H1``.""",
+    "fit": """
+        damp : float or array_like, default 0
+            Add Σ dampⱼ²|xⱼ|² to the sum of squares that is minimised: one number, or one
+            for each unknown. Named methods that take it damp x − x0 instead, by one number.
+        weights : array_like, optional
+            Minimise Σ wᵢ|b − Ax|ᵢ², with one wᵢ ≥ 0 for each equation. With this or `damp`,
+            the tolerances, the status and the residuals are those of the stacked problem
+            [W^½A; diag(damp)] x ≈ [W^½b; 0].
+        bounds : (lower, upper) or scipy.optimize.Bounds, optional
+            Minimise over real x within these. Each side is None, a number or an array.
+            An iteration is then a projected gradient step, or a whole solve for the free
+            unknowns, and `xtol` and the error estimate concern the last of those. The row
+            and column methods only clip their steps.
+        nullspace : "constant" or array_like, optional
+            Columns that span the null space of A, which is checked to annihilate them. x is
+            returned orthogonal to them. For a square A, the part of b that no x can match
+            is removed first; unless A is Hermitian, that may take a solve with Aᴴ for each
+            column. It rules out `damp`, `bounds` and a named method.""",
     "keep": """
         keep : {"last", "restart"} or callable, default "last"
             What stays when the window is full: the last m − 1 directions (truncation),

@@ -21,6 +21,7 @@ from .._solving.setup import checked_setup
 from .._types import MatrixLike
 from ._texts import TEXTS
 from .dispatch import solver_class
+from .fits import fit_options
 
 
 @documented(TEXTS)
@@ -41,6 +42,10 @@ def solve(
     progress: bool = False,
     time_limit: float | None = None,
     fallback_limit: int = 25_000_000,
+    damp: ArrayLike = 0,
+    weights: ArrayLike | None = None,
+    bounds: Any = None,
+    nullspace: ArrayLike | None = None,
     **method_options: Any,
 ) -> Result:
     """Solve Ax = b, and check the answer against the true residual.
@@ -59,6 +64,7 @@ def solve(
     %(controls)s
     %(fallback)s
     %(fallback_limit)s
+    %(fit)s
     %(method_options)s
 
     %(returns)s
@@ -128,7 +134,15 @@ def solve(
     >>> x, info = result = absiter.solve(A, b, method="cg", maxiter=5)
     >>> info, result.status
     (5, <Status.ITERATION_LIMIT: 'iteration limit'>)
+
+    A ridge regression whose coefficients may not be negative:
+
+    >>> result = absiter.solve(np.eye(2), [4.0, -4.0], damp=1, bounds=(0, None))
+    >>> result.x.round(6), result.active_bounds.tolist()
+    (array([2., 0.]), [0, -1])
     """
+    if fitting := fit_options(damp, weights, bounds, nullspace):
+        method_options |= fitting
     if kind := solver_class(A, False):
         choices = {"method": method, "m": m, "M": M, "fallback": fallback, **method_options}
         limits = {
@@ -144,6 +158,16 @@ def solve(
         source = as_source("A", A)
         B, X0 = sides(b, x0, source.shape)
         with np.errstate(all="ignore"):
+            if fitting:
+                from .._fitting.options import checked_fit, refuse_lacking
+                from .._fitting.problem import reformulated
+
+                if method == "auto":
+                    rest = {"m": m, "fallback": fallback, "fallback_limit": fallback_limit}
+                    setup, fit = checked_fit(source, method, M, method_options, **rest)
+                    dtype = working_dtype(source, B, X0, setup.M)
+                    return reformulated(setup, fit, dtype).solve(B, X0, request)
+                refuse_lacking(method, fitting)
             options = fallback, fallback_limit, method_options
             try:
                 with until(request.deadline):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -26,10 +27,11 @@ from .._operators.reduction import by_state, check_version, shallow_copy
 from .._result import Result
 from .._solving.orientations import Orientations
 from .._solving.request import Request, sides
-from .._solving.setup import Setup, checked_setup
+from .._solving.setup import Setup
 from .._types import Array, MatrixLike
 from ._texts import TEXTS
 from .dispatch import solver_class
+from .fits import checked_problem, fit_options
 
 _VERSION = 1  # of the pickled state
 
@@ -56,8 +58,9 @@ class Solver:
     history : int, optional
         How many earlier solutions to keep. Each solve starts from the combination of them that
         has the least residual, and each takes the memory of 2.5 vectors. By default
-        ``method="auto"`` keeps some for a square A and uses them while they pay, and a named
-        method keeps none.
+        ``method="auto"`` keeps some for a square A, which it uses while they pay, and for a damped
+        problem; with `bounds` it keeps the last. A named method keeps none.
+    %(fit)s
     %(method_options)s
 
     Attributes
@@ -127,10 +130,16 @@ class Solver:
         time_limit: float | None = None,
         fallback_limit: int = 25_000_000,
         history: int | None = None,
+        damp: ArrayLike = 0,
+        weights: ArrayLike | None = None,
+        bounds: Any = None,
+        nullspace: ArrayLike | None = None,
         **method_options: Any,
     ) -> None:
         if method == "gcrotmk" and self._reused:
             method_options.setdefault("truncate", "harmonic")
+        if fitting := fit_options(damp, weights, bounds, nullspace):
+            method_options |= copy.deepcopy(fitting)
         self._choices: dict[str, Any] = {"method": method, "m": m, "M": M, "fallback": fallback}
         self._choices |= {"fallback_limit": fallback_limit, "options": method_options}
         self._choices |= {"history": history}
@@ -139,6 +148,8 @@ class Solver:
         self._defaults |= {"callback": callback, "progress": progress, "time_limit": time_limit}
         self._lock, self._abandoned = ForkSafeLock(), 0
         self._prepared: dict[np.dtype[Any], Orientations] = {}
+        self._fit: Any = None  # the options that the default call reformulates
+        self._damped: dict[np.dtype[Any], tuple[Setup, Any]] = {}  # for a solve with its own damp
         self._load(A)
 
     @contextlib.contextmanager
@@ -146,11 +157,11 @@ class Solver:
         """Take the lock. Ctrl-C or a fork may leave a workspace half written, so drop them."""
         with self._lock.held:
             if self._abandoned != self._lock.abandoned:
-                self._prepared, self._abandoned = {}, self._lock.abandoned
+                self._prepared, self._damped, self._abandoned = {}, {}, self._lock.abandoned
             try:
                 yield
             except KeyboardInterrupt:
-                self._prepared = {}
+                self._prepared, self._damped = {}, {}
                 raise
 
     def _load(self, A: MatrixLike, order: ValueOrder | None = None) -> None:
@@ -164,7 +175,7 @@ class Solver:
         elif isinstance(source, np.ndarray):
             source = source.copy()
         with np.errstate(all="ignore"):
-            setup = checked_setup(source, reused=True, **self._choices)
+            setup, self._fit = checked_problem(source, reused=True, **self._choices)
             if order is None and sparse:
                 order = ValueOrder.of(A if scipy.sparse.issparse(A) else source, source)
             self._adopt(source if sparse or not is_operator(A) else A, setup, order)
@@ -173,9 +184,35 @@ class Solver:
     def _adopt(self, A: MatrixLike, setup: Setup, order: ValueOrder | None = None) -> None:
         dtype, earlier = working_dtype(setup.A, None, setup.M), self._prepared
         wider = [each for each in earlier if each != dtype and np.can_cast(dtype, each)]
-        prepared = {each: Orientations(setup, each, earlier.get(each)) for each in [dtype, *wider]}
+        prepared = {each: self._prepare(setup, each, earlier.get(each)) for each in [dtype, *wider]}
         self._A, self._setup, self._prepared, self._order = A, setup, prepared, order
         self.shape, self.dtype = (setup.A.shape[1], setup.A.shape[0]), dtype
+
+    def _prepare(self, setup: Setup, dtype: np.dtype[Any], earlier: Any) -> Orientations:
+        if self._fit is None:
+            return Orientations(setup, dtype, earlier)
+        from .._fitting.problem import reformulated
+
+        return reformulated(setup, self._fit, dtype, earlier)
+
+    def _run_damped(
+        self,
+        damp: Any,
+        dtype: np.dtype[Any],
+        B: Array,
+        X0: Array | None,
+        request: Request,
+        trans: str,
+    ) -> Result:
+        """Solve with another damping, by what the last such solve has set up."""
+        from .._fitting.problem import redamped
+
+        with progress_bar(request.progress) as request.bar, np.errstate(all="ignore"):
+            setup, last = self._damped.get(dtype, (None, None))
+            current = setup is self._setup
+            last = redamped(self._setup, self._fit, self._choices["M"], damp, dtype, last, current)
+            self._damped[dtype] = self._setup, last
+            return last.solve(B, X0, request, trans)
 
     def _run(
         self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request, trans: str = "N"
@@ -183,7 +220,7 @@ class Solver:
         """Solve, for a caller that has the lock."""
         with progress_bar(request.progress) as request.bar, np.errstate(all="ignore"):
             if (prepared := self._prepared.get(dtype)) is None or prepared.is_outdated():
-                self._prepared[dtype] = prepared = Orientations(self._setup, dtype, prepared)
+                self._prepared[dtype] = prepared = self._prepare(self._setup, dtype, prepared)
             return prepared.solve(B, X0, request, trans)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -212,7 +249,13 @@ class Solver:
 
     @documented(TEXTS)
     def solve(
-        self, b: ArrayLike, x0: ArrayLike | None = None, *, trans: str = "N", **overrides: Any
+        self,
+        b: ArrayLike,
+        x0: ArrayLike | None = None,
+        *,
+        trans: str = "N",
+        damp: ArrayLike | None = None,
+        **overrides: Any,
     ) -> Result:
         """Solve Ax = b with the present A, of shape (rows, n).
 
@@ -222,6 +265,9 @@ class Solver:
         trans : {"N", "T", "H"}, default "N"
             Whether to solve with A, with its transpose or with its conjugate transpose. All three
             share one set-up. For the last two, an operator or an M of your own needs an rmatvec.
+        damp : float or array_like, optional
+            The damping for this solve only. Along a path of dampings, best taken from the largest
+            down, each solve starts from the set-up and the solutions of those before.
         **overrides
             Any of the keywords under Other Parameters, for this solve only. One that is left
             out has the value given to the constructor, or else the default stated there.
@@ -242,12 +288,14 @@ class Solver:
         >>> absiter.Solver([[2.0, 0.0], [0.0, 4.0]]).solve([1.0, 1.0], rtol=1e-12).x
         array([0.5 , 0.25])
         """
-        check_keywords("Solver.solve", overrides, ["x0", "trans", *self._defaults])
+        check_keywords("Solver.solve", overrides, ["x0", "trans", "damp", *self._defaults])
         request = Request(**(self._defaults | overrides))
         forward = choice("trans", trans, ["N", "T", "H"]) == "N"
         B, X0 = sides(b, x0, self.shape[::-1] if forward else self.shape)
         with self._interruptible():
             dtype = working_dtype(self._setup.A, B, X0, self._setup.M)
+            if damp is not None:
+                return self._run_damped(damp, dtype, B, X0, request, trans)
             return self._run(dtype, B, X0, request, trans)
 
     def update(self, A: MatrixLike) -> None:
@@ -301,7 +349,7 @@ class Solver:
                 self._adopt(A, replace(self._setup, A=A), order)
                 return
             with progress_bar(self._defaults["progress"]), np.errstate(all="ignore"):
-                self._adopt(A, checked_setup(A, reused=True, **self._choices), order)
+                self._adopt(A, checked_problem(A, reused=True, **self._choices)[0], order)
 
     def slogdet(self) -> tuple[Any, float]:
         """Return the sign and the logarithm of the determinant of a stored square A.
@@ -367,6 +415,8 @@ class Solver:
             raise TypeError(f"{name} needs the entries of A, which is an operator")
         if self.shape[0] != self.shape[1]:
             raise ValueError(f"{name} needs a square A, but its shape is {self.shape[::-1]}")
+        if self._fit is not None:  # what is set up is for another matrix
+            return Invariants(Orientations(self._setup, self.dtype).forward)
         if self.dtype not in self._prepared:
             self._prepared[self.dtype] = Orientations(self._setup, self.dtype)
         return Invariants(self._prepared[self.dtype].forward)

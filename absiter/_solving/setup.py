@@ -99,7 +99,7 @@ def checked_setup(
     options = dict(options) if m is None else {"m": count("m", m, 1), **options}
     automatic = choice("method", method, ["auto", *METHODS]) == "auto"
     if options:
-        known = ["m"] if automatic else options_of(method)
+        known = ["m", "damp", "weights", "bounds", "nullspace"] if automatic else options_of(method)
         check_keywords(f"method {method!r}", options, [*known, *_COMMON])
     limit = count("fallback_limit", fallback_limit)
     falls_back = automatic if fallback is None else fallback

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._api.dispatch import solver_class
+from .._api.fits import OPTIONS, fit_options
 from .._api.solver import Solver
 from .._auto.plan import Terms
 from .._auto.strategy import Strategy
@@ -65,6 +66,7 @@ class DistributedSolver(Solver):
 
     def _agreed_setup(self, A: Any) -> Setup:
         world, n, M = A._world, len(A.rows), self._choices["M"]
+        _refuse_fits(self._choices["options"])
         named = isinstance(M, str) and M != "none"
         choices: Any = self._choices | {"M": None if M is None else "none"}
         setup = checked_setup(A, reused=self._reused, **choices)
@@ -96,11 +98,18 @@ class DistributedSolver(Solver):
         raise TypeError("a distributed Solver cannot be pickled: it belongs to its ranks")
 
     def solve(
-        self, b: ArrayLike, x0: ArrayLike | None = None, *, trans: str = "N", **overrides: Any
+        self,
+        b: ArrayLike,
+        x0: ArrayLike | None = None,
+        *,
+        trans: str = "N",
+        damp: ArrayLike | None = None,
+        **overrides: Any,
     ) -> Result:
         if trans != "N":
             raise NotImplementedError("a distributed Solver has no adjoint")
         with self._lock.held, self._A._world.collective():
+            _refuse_fits(fit_options(damp, None, None, None))
             return self._solve(b, x0, overrides)
 
     def _solve(self, b: ArrayLike, x0: ArrayLike | None, overrides: dict[str, Any]) -> Result:
@@ -152,6 +161,11 @@ def _has_adjoint(source: Any) -> bool:
     return True
 
 
+def _refuse_fits(options: dict[str, Any]) -> None:
+    if asked := OPTIONS.intersection(options):
+        raise ValueError(f"{min(asked)} cannot run on a distributed operator")
+
+
 def _refuse_serial_options(setup: Setup, fallback: bool | None) -> None:
     method, options = setup.method, setup.options
     by_lines = options.get("direction") in ("unit", "row") or options.get("scaling") == "unit"
@@ -159,15 +173,12 @@ def _refuse_serial_options(setup: Setup, fallback: bool | None) -> None:
         "de_la_garza": method == "de_la_garza",
         "the dense fallback": bool(fallback),
         "absm by rows or columns": by_lines,
-        "damp": bool(options.get("damp")),
         "order='greedy'": isinstance(options.get("order"), str) and options["order"] == "greedy",
     }
     serial |= {
         f"a callable {key}": callable(options.get(key)) for key in ("keep", "scaling", "direction")
     }
-    serial |= {
-        key: method in _SWEEPS and key not in _SWEEP_OPTIONS for key in options if key != "damp"
-    }
+    serial |= {key: method in _SWEEPS and key not in _SWEEP_OPTIONS for key in options}
     for what, asked in serial.items():
         if asked:
             raise ValueError(f"{what} cannot run on a distributed operator")

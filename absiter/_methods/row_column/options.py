@@ -23,7 +23,11 @@ def schedule(omega: Any) -> Callable[[int], float]:
 
 def checked_bounds(bounds: Any, system: System) -> tuple[Array, Array]:
     """Return a lower and an upper bound for every unknown, in the working dtype."""
-    n, dtype = system.A.shape[1], system.backend.dtype
+    return bounds_for(bounds, system.A.shape[1], system.backend.dtype)
+
+
+def bounds_for(bounds: Any, n: int, dtype: np.dtype[Any]) -> tuple[Array, Array]:
+    """Do the same for n unknowns of a dtype."""
     if dtype.kind == "c":
         raise TypeError("bounds need a real system")
     pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds

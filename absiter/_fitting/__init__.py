@@ -1,0 +1,1 @@
+"""Damping, weights, bounds and null spaces, each as a reformulation around the default call."""
