@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from .._auto import calibration as fit
 from .._auto.strategy import Strategy
 from .._operators import System
+from .._structure.equilibration import by_entries, by_solution, symmetrically
 from .._structure.magnitudes import UNEVEN, Magnitudes
+from .._structure.scaling import Scales
 from .._structure.symmetry import is_hermitian
 from .._types import Array, Vector
 from .corrector import Corrector
-from .equilibration import Scales, by_entries, by_solution, scaled_system, symmetrically
+from .scaled_system import scaled_system
 
 _FEW_COLUMNS = 300  # of an operator, which are read one by one as cheaply as by probing
 
@@ -33,10 +35,6 @@ class Correctors:
         return self._read_whole or self.plain.magnitudes
 
     @property
-    def _symmetric(self) -> bool:
-        return self.magnitudes.skew_and_size[0] <= 100 * self._system.backend.eps
-
-    @property
     def needs_scaling(self) -> bool:
         """Whether A is so uneven that only a scaled copy is worth iterating on.
 
@@ -45,7 +43,7 @@ class Correctors:
         """
         if self.magnitudes.unevenness < self._system.backend.eps**-0.5:
             return False
-        return not (self._free and self._symmetric and self.magnitudes.skew_and_size[1] <= 1.01)
+        return not (self._free and self.magnitudes.on_unit_diagonal.maybe_definite)
 
     @property
     def trusts_factors(self) -> bool:
@@ -85,7 +83,8 @@ class Correctors:
 
     def _symmetric_scales(self) -> Scales | None:
         if self.magnitudes.exact:
-            return symmetrically(self.magnitudes) if self._symmetric else None
+            hermitian = self.magnitudes.on_unit_diagonal.hermitian
+            return symmetrically(self.magnitudes) if hermitian else None
         if not is_hermitian(self._system.A):
             return None
         # Large rows may have hidden the asymmetry of the others.
