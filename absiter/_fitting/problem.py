@@ -70,7 +70,7 @@ class Stacked:
 
     def is_outdated(self) -> bool:
         """Tell whether an operator has changed."""
-        return isinstance(self._inner, Orientations) and self._inner.is_outdated()
+        return self._inner.is_outdated()
 
     def solve(self, B: Array, X0: Array | None, request: Request, trans: str = "N") -> Result:
         """Solve for b of shape (n,) or (n, k)."""

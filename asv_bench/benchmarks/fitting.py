@@ -1,0 +1,90 @@
+"""Bounded deblurring against SciPy's `lsq_linear`, and a path of dampings against its members."""
+
+import time
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import lsq_linear
+from scipy.sparse.linalg import aslinearoperator
+
+import absiter
+from absiter.gallery import phantom, tomography
+
+from .measure import require, unit
+
+
+def blurred(side, width=1.5):
+    """Return a Gaussian blur, and a blurred image with 1% of noise."""
+    offsets = np.arange(-round(2.5 * width), round(2.5 * width) + 1)
+    kernel = np.exp(-0.5 * (offsets / width) ** 2)
+    line = sp.diags_array(list(kernel / kernel.sum()), offsets=offsets, shape=(side, side))
+    A = sp.kron(line, line, format="csr")
+    return A, noisy(A @ phantom(side).ravel())
+
+
+def noisy(b):
+    return b + 0.01 * b.std() * np.random.default_rng(0).standard_normal(len(b))
+
+
+def cpu_time(run):
+    start = time.process_time()
+    answer = run()
+    return time.process_time() - start, answer
+
+
+class Deblurring:
+    """22,500 unknowns. SciPy gets the stacked matrix, whose making is not timed."""
+
+    params = [["sparse", "operator"], [0.01, 0.05]]
+    param_names = ["form", "damp"]
+    timeout = 1200
+
+    @unit("times SciPy's CPU time")
+    def track_bounded(self, form, damp):
+        A, b = blurred(150)
+        n, given = A.shape[1], aslinearoperator if form == "operator" else lambda A: A
+        S, c = sp.vstack([A, damp * sp.eye_array(n)], format="csr"), np.r_[b, np.zeros(n)]
+        absiter.solve(given(A), b, damp=1, bounds=(0, 1))  # it compiles
+        ours, result = cpu_time(lambda: absiter.solve(given(A), b, damp=damp, bounds=(0, 1)))
+        theirs, peer = cpu_time(lambda: lsq_linear(given(S), c, (0, 1), lsmr_tol="auto"))
+        require(result.converged and 0 <= result.x.min() <= result.x.max() <= 1, "the bounds")
+        norms = [np.linalg.norm(c - S @ x) for x in (result.x, peer.x)]
+        require(norms[0] <= norms[1] * (1 + 1e-14), "the objective")
+        return ours / theirs
+
+
+class DampingPath:
+    """20 dampings over three decades, from the largest down, against the hardest of them alone."""
+
+    params = [["deblurring", "tomography"], ["sparse", "operator"]]
+    param_names = ["problem", "form"]
+    timeout = 600
+
+    def setup(self, problem, form):
+        if problem == "deblurring":
+            A, self.b = blurred(100)
+        else:
+            A, b = tomography(64)[:2]
+            self.b = noisy(b)
+        self.A = aslinearoperator(A) if form == "operator" else A
+        self.dampings = np.geomspace(1, 1e-3, 20) * sp.linalg.svds(A, 1, rng=0)[1][0]
+        absiter.solve(self.A, self.b, damp=self.dampings[0])  # it compiles
+
+    def _path(self):
+        solver = absiter.Solver(self.A)
+        return [solver.solve(self.b, damp=damp) for damp in self.dampings]
+
+    def _race(self):
+        path_time, path = cpu_time(self._path)
+        time_alone, alone = cpu_time(lambda: absiter.solve(self.A, self.b, damp=self.dampings[-1]))
+        require(alone.converged and all(each.converged for each in path), "the statuses")
+        require(np.linalg.norm(path[-1].x - alone.x) <= 1e-4 * np.linalg.norm(alone.x), "the last x")
+        return path_time / time_alone, sum(each.matvecs for each in path) / alone.matvecs
+
+    @unit("times the hardest member's CPU time")
+    def track_time(self, problem, form):
+        return self._race()[0]
+
+    @unit("times the hardest member's products")
+    def track_products(self, problem, form):
+        return self._race()[1]
