@@ -24,7 +24,8 @@ class Bounded:
     def __init__(
         self, setup: Setup, fit: Fit, dtype: np.dtype[Any], earlier: "Bounded | None"
     ) -> None:
-        self._setup, self._fit, self._box = setup, fit, Box(setup.A, fit.bounds, dtype)
+        self._setup, self._box = setup, Box(setup.A, fit.bounds, dtype)
+        self._faces = Faces(setup, fit, dtype)
         self._last: Array | None = None if earlier is None else earlier._last
         self._used = False
 
@@ -38,15 +39,15 @@ class Bounded:
         sides = B.T if B.ndim == 2 else [B]
         starts = [X0] * len(sides) if X0 is None or B.ndim == 1 else X0.T
         for b, x0 in zip(sides, starts, strict=True):
-            faces, counted = Faces(self._setup, self._fit, box.dtype), box.products * self._used
-            descent, self._used = Descent(box, faces, b, request, counted), True
+            counted, self._used = box.products * self._used, True
+            descent = Descent(box, self._faces, b, request, counted)
             columns.append(result := descent.run(self._last if x0 is None and b.any() else x0))
             if result.converged:
                 doubts += descent.doubts
                 if self._setup.reused and self._setup.history != 0:
                     self._last = result.x.copy()
         if doubts:
-            warn(f"Among the unknowns that are free: {doubts[0]}", scipy.linalg.LinAlgWarning)
+            warn(f"Within the bounds: {doubts[0]}", scipy.linalg.LinAlgWarning)
         if B.ndim == 1:
             return columns[0]
         return joined(columns, len(box.lower), box.dtype)

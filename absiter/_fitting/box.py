@@ -51,9 +51,13 @@ class Box:
         return (self.lower < x) & (x < self.upper)
 
     def slopes(self, x: Array, r: Array) -> Array:
-        """Return the rate at which each unknown could lower ½‖r‖² without leaving its bounds."""
+        """Return the best rate at which each unknown can lower ½‖r‖² within its bounds.
+
+        It is negative where a bound holds an unknown back, and is then less the multiplier.
+        """
         downhill = self.downhill(r)
-        return abs(downhill) * np.where(downhill > 0, x < self.upper, x > self.lower)
+        rising = np.where(x < self.upper, downhill, -np.inf)
+        return np.maximum(rising, np.where(x > self.lower, -downhill, -np.inf))
 
 
 def _column_norms(A: Source, dtype: np.dtype[Any]) -> Array:

@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 import scipy.linalg
 
+from .._accuracy.acceptance import error_tolerance
 from .._operators.deadline import OutOfTime
 from .._result import Attempt, Result, Status
 from .._solving.request import Request
@@ -27,6 +28,7 @@ _PROJECTIONS = 2000  # the most that are made
 _SEARCHES = 8  # points that are tried on a projected path
 _ROUGH = 1e4, 1e2, 1  # the multiples of rtol to which faces are solved before x is checked
 _ROUNDING = 10  # of a slope, in units of eps times the terms of the residual
+_OVERFLOW = Status.NON_FINITE, "A returned NaN or infinity, or x overflowed."
 _LATE = Status.TIME_LIMIT, "The time ran out. Raise time_limit."
 
 
@@ -51,7 +53,8 @@ class Descent:
         self._target = max(self._stopping.rtol * _norm(b), self._stopping.atol)
         self._x, self._r = np.zeros_like(box.lower), self._b
         self._face: Result | None = None  # the last solve for the free unknowns
-        self.iterations = 0
+        self._estimate: float | None = None
+        self._eps, self.iterations = float(np.finfo(box.dtype).eps), 0
         self.history: list[float] = []
         self.doubts: list[str] = []
 
@@ -76,7 +79,7 @@ class Descent:
 
     def _move(self, x: Array, r: Array) -> None:
         if not math.isfinite(norm := _norm(r)):
-            raise _Ended(Status.NON_FINITE, "A returned NaN or infinity, or x overflowed.")
+            raise _Ended(*_OVERFLOW)
         self._x, self._r, self.iterations = x, r, self.iterations + 1
         self.history.append(norm)
         try:
@@ -116,7 +119,7 @@ class Descent:
             rtol, xtol = self._stopping.rtol * (slack or 1), None if slack else self._request.xtol
             b = self._residual(x)
             if not np.isfinite(b).all():
-                raise _Ended(Status.NON_FINITE, "A returned NaN or infinity, or x overflowed.")
+                raise _Ended(*_OVERFLOW)
             part = within(self._request, rtol, self._target, xtol)
             self._face, self.doubts = self._faces.solve(free, b, self._x[free], part, not slack)
             x[free], self._products = self._face.x, self._products + self._face.matvecs
@@ -149,7 +152,7 @@ class Descent:
 
     def _rounding(self) -> float:
         terms = _norm(self._b) + _norm(self._box.norms * self._x)
-        return _ROUNDING * float(np.finfo(self._box.dtype).eps) * terms
+        return _ROUNDING * self._eps * terms
 
     def _settle(self, slack: float | None) -> Array:
         """Go from face to face until no bound is to be released, and return the slopes there."""
@@ -165,10 +168,42 @@ class Descent:
             seen.add(face)
             free = free | wrong
 
+    def _confirm(self, slopes: Array) -> Array:
+        """Free the bounds whose multipliers are lost in the error, and see how far x would go."""
+        box, xtol = self._box, self._request.xtol
+        tolerance = error_tolerance(max(self._stopping.rtol, self._eps), xtol)
+        while self._is_solved(face := self._face):
+            free, doubts, before = box.inside(self._x), self.doubts, self.history[-1]
+            self._estimate = 0.0 if face is None else face.error_estimate
+            weak = ~free & (slopes >= -slopes[free].max(initial=self._rounding()))
+            if not weak.any() or not (size := _norm(self._x)):
+                break
+            gap = _norm(self._least_point(free | weak, None) - self._x) / size
+            assert self._face is not None
+            wider, self._face, self.doubts = self._face.error_estimate, face, doubts
+            known = wider is not None or gap > tolerance
+            self._estimate = max(gap, wider or 0.0, self._estimate or 0.0) if known else None
+            if gap <= tolerance:
+                break
+            if before > self._target:
+                self._descend(free | weak, None)
+                slopes = self._settle(None)
+            if before - self.history[-1] <= self._rounding():
+                self.doubts = [f"the active bounds are in doubt, and x may be off by {gap:.0e}."]
+                break
+        return slopes
+
+    @staticmethod
+    def _is_solved(face: Result | None) -> bool:
+        return face is None or face.converged or face.status is Status.INCONSISTENT
+
     def _verdict(self, slopes: Array) -> tuple[Status, str]:
         last, norm, free = self._face, self.history[-1], self._box.inside(self._x)
-        if last is not None and not (last.converged or last.status is Status.INCONSISTENT):
+        if last is not None and not self._is_solved(last):
             return last.status, f"For the unknowns that are free: {last.message}"
+        xtol, estimate = self._request.xtol, self._estimate
+        if xtol is not None and (estimate is None or estimate > xtol):
+            return Status.STAGNATED, "The active bounds are too uncertain for xtol. Try damp."
         if norm <= self._target:
             share = norm / (_norm(self._b) or 1)
             return Status.CONVERGED, f"Converged: the true relative residual is {share:.2e}."
@@ -184,7 +219,7 @@ class Descent:
             for slack in _ROUGH:
                 if slack * self._stopping.rtol < 0.1:
                     self._settle(slack)
-            return self._verdict(self._settle(None))
+            return self._verdict(self._confirm(self._settle(None)))
         except OutOfTime:
             raise _Ended(*_LATE) from None
 
@@ -197,7 +232,7 @@ class Descent:
         try:
             status, message = self._optimise()
         except _Ended as ended:
-            (status, message), self._face = ended.args, None
+            (status, message), self._estimate = ended.args, None
             if status is not Status.NON_FINITE:
                 self.history[-1] = _norm(self._residual(self._x))
         if not status.success and self.history[-1] > self.history[0]:
@@ -210,6 +245,6 @@ class Descent:
             x,
             residuals=np.array(self.history),
             attempts=(attempt,),
-            error_estimate=None if self._face is None else self._face.error_estimate,
+            error_estimate=self._estimate,
             active_bounds=np.where(x == box.lower, -1, x == box.upper).astype(np.int8),
         )

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .._inputs.matrices import Source, adjoint_source
+from .._inputs.matrices import adjoint_source
 from .._operators.function import Functions
 from .._operators.operator import MissingAdjointError
 from .._result import Result, Status
@@ -22,61 +22,14 @@ from .._solving.request import Request
 from .._solving.setup import Setup
 from .._structure.symmetry import is_hermitian
 from .._types import Array
-from .matrices import row_norms, times, with_entries
+from .basis import annihilated, defect_of, orthogonal_to, pin_values, pivots, zero_at
+from .matrices import times, with_entries
 from .options import Fit
-from .reports import amended, joined, showing, within
+from .reports import amended, continued, joined, showing, within
+from .unpinned import is_worth_trying, solve_unpinned
 
-_FIRM = 0.03  # of the best pins' least singular value, at which others are kept
 _ROUNDS = 4
 _norm = functools.partial(scipy.linalg.norm, check_finite=False)
-
-
-def orthogonal_to(basis: Array, x: Array) -> Array:
-    """Return what is left of x outside the span of orthonormal columns."""
-    return x - np.dot(basis, np.dot(basis.conj().T, x))
-
-
-def _defect(A: Source, basis: Array, dtype: np.dtype[Any]) -> str:
-    """Say where A·basis is more than rounding beside the terms of its own row, if anywhere."""
-    kinds = dtype, basis.dtype, dtype if A.dtype is None else A.dtype
-    tolerance = math.sqrt(max(np.finfo(each).eps for each in kinds))
-    for j, z in enumerate(basis.T):
-        terms = row_norms(A, abs(z) + 100 * tolerance * abs(z).max(), 4)  # z has rounding too
-        image = abs(times(A, z))
-        if (wrong := ~(image <= tolerance * terms)).any():
-            i = wrong.argmax()
-            return f"for column {j}, row {i} leaves {image[i] / terms[i]:.1e} of its terms"
-    return ""
-
-
-def annihilated(A: Source, basis: Array, dtype: np.dtype[Any]) -> Array:
-    """Check that A annihilates the columns, and return them orthonormal."""
-    if defect := _defect(A, basis, dtype):
-        raise ValueError(f"A does not annihilate nullspace: {defect}")
-    return np.linalg.qr(basis.astype(np.result_type(basis, float)))[0].astype(dtype)
-
-
-def pivots(basis: Array, preferred: Array | None = None) -> Array:
-    """Return rows in which a basis is far from singular."""
-    basis = np.linalg.qr(basis)[0]
-    best = scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
-    if preferred is None:
-        return best
-    firmness = [scipy.linalg.svdvals(basis[rows])[-1] for rows in (preferred, best)]
-    return preferred if firmness[0] >= _FIRM * firmness[1] else best
-
-
-def pin_values(A: Source, rows: Array | None, columns: Array, dtype: np.dtype[Any]) -> Array:
-    """Return the entries of A at the pins, so that a definite A stays so, or else their like."""
-    units = np.zeros((A.shape[1], k := len(columns)), np.finfo(dtype).dtype)
-    units[columns, range(k)] = 1
-    images = times(A, units)
-    sizes = abs(images).max(axis=0, initial=0)
-    like = -np.where(sizes, sizes, 1)  # the zero block of a saddle point is the negative one
-    if rows is None:
-        return like
-    entries = images[rows, range(k)]
-    return np.where(abs(entries) > math.sqrt(np.finfo(dtype).eps) * sizes, entries, like)
 
 
 class Pinned:
@@ -99,7 +52,7 @@ class Pinned:
 
     def _serves_adjoint(self, basis: Array) -> bool:
         try:
-            return not _defect(adjoint_source("A", self._setup.A), basis, self._dtype)
+            return not defect_of(adjoint_source("A", self._setup.A), basis, self._dtype)
         except MissingAdjointError:
             if is_hermitian(self._setup.system(self._dtype).A):
                 return True
@@ -148,12 +101,19 @@ class Pinned:
             Y, Z, pins = (Z, Y, self._rows) if trans == "H" else (Z.conj(), Y.conj(), self._rows)
         kept = orthogonal_to(Y, orthogonal_to(Y, B))  # the first leaves rounding along Y
         kept *= abs(kept).max(axis=0) > 4 * np.finfo(self._dtype).eps * abs(B).max(axis=0)
-        if X0 is not None:
-            X0 = X0 - np.dot(Z, np.linalg.lstsq(Z[pins], X0[pins])[0])
         rtol, atol = (stopping := request.stopping(self._dtype)).rtol, stopping.atol
         part = within(request, rtol, atol, request.xtol, stopping.maxiter)
-        change = functools.partial(orthogonal_to, Z)
-        first = self._inner.solve(kept, X0, showing(part, request, change), trans)
+        part = showing(part, request, functools.partial(orthogonal_to, Z))
+        X0 = None if X0 is None else zero_at(pins, Z, X0)
+        if Y is Z and is_worth_trying(self._setup, B, request):
+            first = solve_unpinned(self._setup, self._dtype, kept, X0, part)
+            ended = (
+                first.status is Status.STOPPED_BY_CALLBACK or first.iterations == stopping.maxiter
+            )
+            if not (first.converged or ended):
+                first = self._go_on(first, kept, Z, request, trans, (rtol, atol, None))
+        else:
+            first = self._inner.solve(kept, X0, part, trans)
         columns = []
         for j, each in enumerate(first.columns if B.ndim == 2 else [first]):
             whole, b = (B[:, j], kept[:, j]) if B.ndim == 2 else (B, kept)
@@ -167,16 +127,31 @@ class Pinned:
             columns.append(result)
         return joined(columns, len(Z), self._dtype) if B.ndim == 2 else columns[0]
 
+    def _go_on(
+        self,
+        result: Result,
+        b: Array,
+        Z: Array,
+        request: Request,
+        trans: str,
+        tolerances: tuple[float, float, float | None],
+    ) -> Result:
+        """Continue a solve on the pinned matrix, to an rtol, an atol and an xtol."""
+        most, done = request.stopping(self._dtype).maxiter, result.iterations
+        part = within(request, *tolerances, None if most is None else most - done)
+        part = showing(part, request, functools.partial(orthogonal_to, Z), done)
+        x0 = zero_at(self._columns if trans == "N" else self._rows, Z, result.x)
+        return continued(result, self._inner.solve(b, x0, part, trans))
+
     def _finish(
         self, result: Result, b: Array, Y: Array, Z: Array, request: Request, trans: str
     ) -> Result:
-        """Test x on A itself, where the pins gather the sum of the residual, and go on if need be."""
+        """Test x on A itself, since the pins gather the residual's sum, and go on if need be."""
         stopping, xtol = request.stopping(self._dtype), request.xtol
         target = goal = max(stopping.rtol * _norm(b), stopping.atol)
         A = self._setup.A if trans == "N" else adjoint_source("A", self._setup.A)
-        change = functools.partial(orthogonal_to, Z)
         for turn in range(1, _ROUNDS + 1):
-            x = change(result.x)
+            x = orthogonal_to(Z, result.x)
             wide = x.astype(np.result_type(x, float)) if not isinstance(A, Functions) else x
             image = times(A, wide.conj()).conj() if trans == "T" else times(A, wide)
             r = orthogonal_to(Y, b - image)
@@ -190,18 +165,8 @@ class Pinned:
             if norm > target:
                 goal = 0.3 * result.residual_norm * target / norm
             tighter = xtol and xtol * float(_norm(x) / _norm(result.x))
-            part = showing(
-                within(request, 0.0, goal, tighter, left), request, change, result.iterations
-            )
-            more = self._inner.solve((image + r).astype(x.dtype), result.x, part, trans)
-            result = amended(
-                more,
-                more.x,
-                iterations=result.iterations + more.iterations,
-                matvecs=result.matvecs + more.matvecs,
-                residuals=np.r_[result.residuals, more.residuals[1:]],
-                attempts=result.attempts + more.attempts,
-            )
+            b_again = (image + r).astype(x.dtype)
+            result = self._go_on(result, b_again, Z, request, trans, (0.0, goal, tighter))
         status, message = result.status, result.message
         if result.converged or (passes and turn > 1 and status is Status.STAGNATED):
             status = Status.STAGNATED if left != 0 else Status.ITERATION_LIMIT

@@ -92,7 +92,7 @@ def _basis(value: Any, A: Source) -> Array:
     if isinstance(value, str):
         if value != "constant":
             raise ValueError(f"nullspace must be 'constant' or an array of columns, not {value!r}")
-        return np.ones((n, 1))
+        value = np.ones(n)
     basis = as_vectors("nullspace", value, n, A.shape)
     basis = basis[:, None] if basis.ndim == 1 else basis
     if basis.dtype.kind == "c" and (A.dtype is None or A.dtype.kind != "c"):

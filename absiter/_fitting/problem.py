@@ -14,9 +14,10 @@ from .._solving.orientations import Orientations
 from .._solving.request import Request
 from .._solving.setup import Setup
 from .._types import Array
+from .basis import annihilated, orthogonal_to, pin_values, pivots
 from .bounded import Bounded
 from .matrices import stacked
-from .nullspace import Pinned, annihilated, orthogonal_to, pin_values, pivots
+from .nullspace import Pinned
 from .options import Fit, refuse_lacking
 from .reports import amended, joined, showing
 
@@ -52,6 +53,7 @@ class Stacked:
         self._roots = None if fit.weights is None else np.sqrt(fit.weights).astype(real)
         if fit.nullspace is not None:
             self._basis = annihilated(setup.A, fit.nullspace, dtype)
+        if self._basis is not None and setup.A.shape[0] >= setup.A.shape[1]:
             damp, pins = np.zeros(len(self._basis)), pivots(self._basis)
             damp[pins] = abs(pin_values(stacked(setup.A, self._roots, None), None, pins, dtype))
         A = stacked(setup.A, self._roots, None if damp is None else damp.astype(real))

@@ -20,6 +20,18 @@ def amended(result: Result, x: Array, **changes: Any) -> Result:
     return Result(x, 0 if facts["status"].success else failure, **facts)
 
 
+def continued(first: Result, more: Result) -> Result:
+    """Return one result for a solve and its continuation."""
+    return amended(
+        more,
+        more.x,
+        iterations=first.iterations + more.iterations,
+        matvecs=first.matvecs + more.matvecs,
+        residuals=np.r_[first.residuals, more.residuals[1:]],
+        attempts=first.attempts + more.attempts,
+    )
+
+
 def joined(columns: list[Result], n: int, dtype: np.dtype[Any]) -> Result:
     """Gather the results for the columns of b."""
     result = join_columns(columns, np.empty((n, len(columns)), dtype), "auto")
