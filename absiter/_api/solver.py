@@ -33,7 +33,7 @@ from ._texts import TEXTS
 from .dispatch import solver_class
 from .fits import checked_problem, fit_options
 
-_VERSION = 1  # of the pickled state
+_VERSION = 2  # of the pickled state; 1 where the default call has nothing to reformulate
 
 
 @documented(TEXTS)
@@ -149,7 +149,7 @@ class Solver:
         self._lock, self._abandoned = ForkSafeLock(), 0
         self._prepared: dict[np.dtype[Any], Orientations] = {}
         self._fit: Any = None  # the options that the default call reformulates
-        self._damped: dict[np.dtype[Any], tuple[Setup, Any]] = {}  # for a solve with its own damp
+        self._damped: dict[np.dtype[Any], Any] = {}  # for solves with their own damp
         self._load(A)
 
     @contextlib.contextmanager
@@ -205,14 +205,12 @@ class Solver:
         trans: str,
     ) -> Result:
         """Solve with another damping, by what the last such solve has set up."""
-        from .._fitting.problem import redamped
+        from .._fitting.path import DampingPath
 
         with progress_bar(request.progress) as request.bar, np.errstate(all="ignore"):
-            setup, last = self._damped.get(dtype, (None, None))
-            current = setup is self._setup
-            last = redamped(self._setup, self._fit, self._choices["M"], damp, dtype, last, current)
-            self._damped[dtype] = self._setup, last
-            return last.solve(B, X0, request, trans)
+            if (path := self._damped.get(dtype)) is None or path.setup is not self._setup:
+                self._damped[dtype] = path = DampingPath(self._setup, self._fit, dtype, path)
+            return path.solve(damp, B, X0, request, trans)
 
     def _run(
         self, dtype: np.dtype[Any], B: Array, X0: Array | None, request: Request, trans: str = "N"
@@ -228,7 +226,7 @@ class Solver:
             A, order = self._A, self._order
         options = self._choices | self._defaults
         options |= options.pop("options")
-        state = {"version": _VERSION, "A": A, "options": options}
+        state = {"version": 1 if self._fit is None else _VERSION, "A": A, "options": options}
         state["pattern"] = None if order is None else order.pattern  # for update with bare values
         ours = vars(Solver([[1.0]]))  # the rest are the user's, or those of a subclass
         state["attributes"] = {key: value for key, value in vars(self).items() if key not in ours}
@@ -267,7 +265,9 @@ class Solver:
             share one set-up. For the last two, an operator or an M of your own needs an rmatvec.
         damp : float or array_like, optional
             The damping for this solve only. Along a path of dampings, best taken from the largest
-            down, each solve starts from the set-up and the solutions of those before.
+            down, each solve starts from the set-up and the solutions of those before. While b
+            stays and needs no preconditioner, dampings that are one number share one Krylov space
+            of up to 512 MiB, unless `history`, `maxiter` or a callback is given.
         **overrides
             Any of the keywords under Other Parameters, for this solve only. One that is left
             out has the value given to the constructor, or else the default stated there.

@@ -39,7 +39,7 @@ class Bounded:
         sides = B.T if B.ndim == 2 else [B]
         starts = [X0] * len(sides) if X0 is None or B.ndim == 1 else X0.T
         for b, x0 in zip(sides, starts, strict=True):
-            counted, self._used = box.products * self._used, True
+            counted, self._used = box.count * self._used, True
             descent = Descent(box, self._faces, b, request, counted)
             columns.append(result := descent.run(self._last if x0 is None and b.any() else x0))
             if result.converged:

@@ -61,7 +61,7 @@ class Descent:
     @property
     def matvecs(self) -> int:
         """The products so far, with those of the faces."""
-        return self._products + self._box.products
+        return self._products + self._box.count
 
     def current_x(self) -> Array:
         """Return a copy of the iterate."""
@@ -181,15 +181,19 @@ class Descent:
             gap = _norm(self._least_point(free | weak, None) - self._x) / size
             assert self._face is not None
             wider, self._face, self.doubts = self._face.error_estimate, face, doubts
-            known = wider is not None or gap > tolerance
-            self._estimate = max(gap, wider or 0.0, self._estimate or 0.0) if known else None
-            if gap <= tolerance:
+            # Without an estimate that face may be singular, and the gap no error.
+            self._estimate = None if wider is None else max(gap, wider, self._estimate or 0.0)
+            if wider is not None and max(gap, wider) > tolerance:
+                self.doubts = [
+                    f"x may be off by {self._estimate:.0e}, as some bounds are in doubt."
+                ]
+            if gap <= tolerance or before <= self._target:
                 break
-            if before > self._target:
-                self._descend(free | weak, None)
-                slopes = self._settle(None)
+            doubts = self.doubts
+            self._descend(free | weak, None)
+            slopes = self._settle(None)
             if before - self.history[-1] <= self._rounding():
-                self.doubts = [f"the active bounds are in doubt, and x may be off by {gap:.0e}."]
+                self.doubts = self.doubts or doubts
                 break
         return slopes
 

@@ -1,6 +1,5 @@
 """The least ‖W^½(b − Ax)‖² + ‖Dx‖², as the least-squares problem [W^½A; D]x ≈ [W^½b; 0]."""
 
-import functools
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from .._auto import calibration
 from .._inputs.arrays import check_finite
-from .._methods.registry import build_method
 from .._result import Result
 from .._solving.orientations import Orientations
 from .._solving.request import Request
@@ -18,7 +16,7 @@ from .basis import annihilated, orthogonal_to, pin_values, pivots
 from .bounded import Bounded
 from .matrices import stacked
 from .nullspace import Pinned
-from .options import Fit, refuse_lacking
+from .options import Fit
 from .reports import amended, joined, showing
 
 
@@ -27,20 +25,6 @@ def reformulated(setup: Setup, fit: Any, dtype: np.dtype[Any], earlier: object =
     if fit.nullspace is not None and fit.weights is None and len(set(setup.A.shape)) == 1:
         return Pinned(setup, fit, dtype, earlier if isinstance(earlier, Pinned) else None)
     return Stacked(setup, fit, dtype, earlier if isinstance(earlier, Stacked) else None)
-
-
-def redamped(
-    setup: Setup, fit: Fit | None, M: Any, damp: Any, dtype: np.dtype[Any], last: Any, same_A: bool
-) -> Any:
-    """Return what solves with another damping. It is the `last` one, if that still serves."""
-    if setup.method != "auto":
-        refuse_lacking(setup.method, options := {**setup.options, "damp": damp})
-        make = functools.partial(build_method, setup.method, options=options)
-        return Orientations(replace(setup, options=options, make_method=make), dtype)
-    fit = (fit or Fit(M=M)).damped(damp, setup.A.shape[1])
-    if same_A and np.array_equal(last.fit.damp, fit.damp) and not last.is_outdated():  # type: ignore[arg-type]
-        return last
-    return reformulated(setup, fit, dtype, last)
 
 
 class Stacked:
@@ -73,6 +57,14 @@ class Stacked:
     def is_outdated(self) -> bool:
         """Tell whether an operator has changed."""
         return self._inner.is_outdated()
+
+    def turns_to_factors(self, steps: int) -> bool:
+        """Set up factors, for later dampings to renew, if they are far below so many steps."""
+        assert isinstance(self._inner, Orientations)
+        runner = self._inner.forward.strategy.runner
+        assert runner is not None and runner.built is not None
+        cost = steps * runner.built.plan.iteration(runner.known) / 2
+        return cost > calibration.TRIFLING and runner.factor_within(cost)
 
     def solve(self, B: Array, X0: Array | None, request: Request, trans: str = "N") -> Result:
         """Solve for b of shape (n,) or (n, k)."""

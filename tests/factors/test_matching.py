@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from absiter._auto.factors import Factors
 
 import absiter
 from absiter import precond
-from absiter._auto.factors import Factors
 from absiter._factors.analysis import analyse
 from absiter._structure.matching import matched
 from absiter.linalg._direct_route import choose
