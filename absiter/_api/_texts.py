@@ -59,8 +59,7 @@ TEXTS = {
         bounds : (lower, upper) or scipy.optimize.Bounds, optional
             Minimise over real x within these. Each side is None, a number or an array.
             An iteration is then a projected gradient step, or a whole solve for the free
-            unknowns, and `xtol` and the error estimate concern the last of those. The row
-            and column methods only clip their steps.
+            unknowns. The row and column methods only clip their steps.
         nullspace : "constant" or array_like, optional
             Columns that span the null space of A, which is checked to annihilate them. x is
             returned orthogonal to them. For a square A, the part of b that no x can match

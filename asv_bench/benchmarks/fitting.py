@@ -32,13 +32,13 @@ def cpu_time(run):
 class Deblurring:
     """22,500 unknowns. SciPy gets the stacked matrix, whose making is not timed."""
 
-    params = [["sparse", "operator"], [0.05, 0.2]]
-    param_names = ["form", "damp"]
+    params = [["sparse", "operator"]]
+    param_names = ["form"]
     timeout = 1200
 
     @unit("times SciPy's CPU time")
-    def track_bounded(self, form, damp):
-        A, b = blurred(150, 1.0)
+    def track_bounded(self, form):
+        (A, b), damp = blurred(150, 1.0), 0.2  # with less, SciPy takes many minutes
         n, given = A.shape[1], aslinearoperator if form == "operator" else lambda A: A
         S, c = sp.vstack([A, damp * sp.eye_array(n)], format="csr"), np.r_[b, np.zeros(n)]
         absiter.solve(given(A), b, damp=1, bounds=(0, 1))  # it compiles
