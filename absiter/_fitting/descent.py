@@ -180,7 +180,8 @@ class Descent:
                 break
             gap = _norm(self._least_point(free | weak, None) - self._x) / size
             assert self._face is not None
-            wider, self._face, self.doubts = self._face.error_estimate, face, doubts
+            wider = self._face.error_estimate if self._face.converged else None
+            self._face, self.doubts = face, doubts
             # Without an estimate that face may be singular, and the gap no error.
             self._estimate = None if wider is None else max(gap, wider, self._estimate or 0.0)
             if wider is not None and max(gap, wider) > tolerance:

@@ -32,8 +32,10 @@ class Faces:
             self._last = None  # or two sets of factors would be held at once
             setup = self._fit.setup(self._setup, columns_of(self._setup.A, free))
             self._last = free, PreparedSystem(setup, self._dtype)
+            # A square face may be singular, and sparse factors would then blow x up.
+            sparse = setup.A.shape[0] != setup.A.shape[1]
             if self._cost and setup.free and setup.fallback_limit is not None:
-                self._last[1].strategy.start_with_factors(self._cost)
+                self._last[1].strategy.start_with_factors(self._cost, sparse)
         return self._last[1]
 
     def _read(self) -> int:
