@@ -7,7 +7,7 @@ FIRST_PATH = """
     from absiter._commands import precompile as command
     tasks = command._tasks
     command._tasks = lambda dtype: itertools.islice(tasks(dtype), 1)
-    print(command.precompile())
+    print(command.precompile(["float64"]))
 """
 LOOK = """
     import sys
@@ -36,6 +36,6 @@ def test_each_group_is_named_by_a_real_kernel():
     from absiter._backend import jit_policy as policy
 
     groups = policy.VECTORS, policy.CLASSICAL_MULTIGRID, policy.AGGREGATION, *policy._LOOPS
-    for name, _ in (*groups, policy.APPROXIMATE_CHOLESKY, policy.TRIANGULAR_SOLVES):
+    for name, *_ in (*groups, policy.APPROXIMATE_CHOLESKY, policy.TRIANGULAR_SOLVES):
         module, _, function = name.rpartition(".")
         assert callable(getattr(import_module(f"absiter._backend.kernels.{module}"), function))
