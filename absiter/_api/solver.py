@@ -360,7 +360,7 @@ class Solver:
         Returns
         -------
         sign : float or complex
-            As from `numpy.linalg.slogdet`. It is 0 if A is singular to working precision.
+            The determinant over its size, or 0 if A is singular to working precision.
         logabsdet : float
             The natural logarithm of the size of the determinant, which is then −∞.
 

@@ -104,6 +104,7 @@ def test_a_function_says_what_it_returns_and_has_an_example(name):
 def test_a_named_method_lists_just_the_options_that_it_takes(name):
     function = getattr(absiter, name)
     common = set(inspect.signature(absiter.solve).parameters) - {"method", "method_options"}
+    common -= {"damp", "weights", "bounds", "nullspace"}  # the default call's own
     taken = common | set(options_of(name)) | set(inspect.signature(function).parameters)
     refused = set() if name == "kaczmarz" else {"extended"}
     assert entries(function, "Parameters", "Other Parameters") == taken - refused
