@@ -174,13 +174,12 @@ class Descent:
         tolerance = error_tolerance(max(self._stopping.rtol, self._eps), xtol)
         while self._is_solved(face := self._face):
             free, doubts, before = box.inside(self._x), self.doubts, self.history[-1]
-            self._estimate = 0.0 if face is None else face.error_estimate
+            self._estimate = self._error_of(face)
             weak = ~free & (slopes >= -slopes[free].max(initial=self._rounding()))
             if not weak.any() or not (size := _norm(self._x)):
                 break
             gap = _norm(self._least_point(free | weak, None) - self._x) / size
-            assert self._face is not None
-            wider = self._face.error_estimate if self._face.converged else None
+            wider = self._error_of(self._face)
             self._face, self.doubts = face, doubts
             # Without an estimate that face may be singular, and the gap no error.
             self._estimate = None if wider is None else max(gap, wider, self._estimate or 0.0)
@@ -198,6 +197,14 @@ class Descent:
                 break
         return slopes
 
+    def _error_of(self, face: Result | None) -> float | None:
+        """Return a face's estimate as a share of the whole x, and not of its free part."""
+        if face is None or (face.converged and not face.x.any()):
+            return 0.0
+        if face.error_estimate is None or not face.converged:
+            return None
+        return face.error_estimate * min(_norm(face.x) / (_norm(self._x) or 1.0), 1.0)
+
     @staticmethod
     def _is_solved(face: Result | None) -> bool:
         return face is None or face.converged or face.status is Status.INCONSISTENT
@@ -212,7 +219,8 @@ class Descent:
         if norm <= self._target:
             share = norm / (_norm(self._b) or 1)
             return Status.CONVERGED, f"Converged: the true relative residual is {share:.2e}."
-        gradient = f"The projected gradient is {slopes.max(initial=0) / norm:.2e} of its terms."
+        steepest = abs(slopes.max(initial=0)) / norm
+        gradient = f"The projected gradient is {steepest:.2e} of its terms."
         allowed = max(self._stopping.rtol * norm, self._rounding())
         if slopes[~free].max(initial=0) <= slopes[free].max(initial=allowed):
             return Status.LEAST_SQUARES, f"Found the least squares within the bounds. {gradient}"
