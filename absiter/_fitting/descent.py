@@ -195,6 +195,8 @@ class Descent:
             if before - self.history[-1] <= self._rounding():
                 self.doubts = self.doubts or doubts
                 break
+        if self._estimate is not None and self._estimate <= tolerance:
+            self.doubts = []  # they were about a part of x that is too small to matter
         return slopes
 
     def _error_of(self, face: Result | None) -> float | None:

@@ -100,8 +100,9 @@ def test_single_precision_and_extreme_scales(dtype, scale):
     assert error(result.x * scale * scale, nnls(A, b)[0]) <= (1e-3 if dtype == "f" else 1e-6)
 
 
-def test_a_free_part_that_is_zero_raises_no_doubt():
-    result = absiter.solve([[1.0, 0.0]], [9.0], damp=1, bounds=(0, 1))
+@pytest.mark.parametrize("lower", [0, -1])
+def test_a_free_part_that_is_zero_raises_no_doubt(lower):
+    result = absiter.solve([[1.0, 0.0]], [9.0], damp=1, bounds=(lower, 1))
     assert result.x.tolist() == [1, 0] and result.error_estimate <= 1e-12
 
 
