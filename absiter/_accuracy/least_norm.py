@@ -2,6 +2,7 @@
 
 import math
 
+from .._auto.progress import Budget, ProgressTest
 from .._driver.correction import RefiningDriver
 from .._methods.krylov.lsqr import LSMR
 from .._result import Status
@@ -58,21 +59,24 @@ class Shortening:
         """Tell whether x has the least norm now. If it would fit worse, it stays as it was."""
         driver, iterate, backend = self._driver, self._driver.iterate, self._backend
         tolerance = min(self._test.backward_tolerance, self._test.error_tolerance) / 10
+        bounded = self._test.error_tolerance / 3
         first, estimate, allowed = iterate.x, driver.error_estimate, 0.0
         source = NullVectors(corrector, driver)
         for left in reversed(range(_ROUNDS)):
             x = iterate.x
             with corrector.counting():
-                assured = self._space.search(x - self._origin, source, tolerance)
+                assured = self._space.search(x - self._origin, source, tolerance, bounded)
             if not self._space.found:
-                return assured
+                break
             allowed = self._allowed() if x is first else allowed
             driver.move_to(self._origin + self._space.orthogonal(x - self._origin))
             shrunk = backend.norm(x) > _SHRUNK * backend.norm(iterate.x)
             doubtful = shrunk or iterate.norm > allowed or self._seems_wrong()
             if not (left and doubtful and self._correct(corrector) and assured):
                 break
-        return self._keeps(allowed, first, estimate) and assured
+        if driver.error_estimate is not None:
+            driver.error_estimate = max(driver.error_estimate, self._space.bound)
+        return (iterate.x is first or self._keeps(allowed, first, estimate)) and assured
 
     def _solve_unscaled(self) -> bool:
         """Replace x by A⁺A x, from LSMR or dense factors, which never leave the range of Aᴴ."""
@@ -89,7 +93,10 @@ class Shortening:
                 return False
             b = system.A.apply(x - self._origin, system.image())
             inner = driver.auxiliary(b, rounding, steps)
+            budget = Budget(most, most / 10)
+            inner.after_step = [ProgressTest(inner, budget.grace, math.inf, lambda _: budget)]
             inner.attempt(LSMR(system))
+            inner.after_step = []
             if fallback is not None:
                 fallback.rescue(inner, None)
             steps.spent += inner.iterations

@@ -3,7 +3,8 @@
 Scaled columns and preconditioners minimise another norm than the user's, and regularised factors
 magnify rounding in the null space. Whatever the cause, x is wrong only by a null vector. Random
 null vectors show whether there are any, and soon span a small null space. A large one is searched
-as conjugate gradients would search it, until a random vector finds nothing left of x.
+as conjugate gradients would search it, until a random vector finds nothing left of x, or x is shown
+to lie in the range of Aᴴ.
 """
 
 import numpy as np
@@ -23,6 +24,7 @@ class NullSpace:
         self._basis: list[Vector] = []  # orthonormal in the user's units
         self._complete = False
         self._seed = 0
+        self.bound = 0.0  # on the share of the last x that is null still, if that ended the search
 
     @property
     def found(self) -> bool:
@@ -41,18 +43,24 @@ class NullSpace:
             left = left - np.vdot(q, left) * q
         return left.astype(x.dtype, copy=False)
 
-    def search(self, x: Vector, source: NullVectors, tolerance: float) -> bool:
-        """Find vectors until they hold all but a share of x's null part; tell whether they do."""
+    def search(self, x: Vector, source: NullVectors, tolerance: float, bounded: float) -> bool:
+        """Find vectors until they hold all but a share of x's null part; tell whether they do.
+
+        The share has to seem within `tolerance`, or be proved within `bounded`.
+        """
         most = max(min(_MOST, _MOST_BYTES // x.nbytes), 2 * _FEW)
         if len(self._basis) >= most and not self._complete:  # they were chosen for another x
             del self._basis[_FEW:]
-        weights = None
+        weights, self.bound = None, 0.0
         try:
             while not self._complete:
+                rest, sampling = self.orthogonal(x), 0 < len(self._basis) <= _FEW
+                if not sampling and (bound := source.null_share(rest, bounded)) <= bounded:
+                    self.bound = bound
+                    break
                 if len(self._basis) >= most:
                     return False
                 self._seed += 1
-                rest = self.orthogonal(x)
                 if (n := source.sample(self._seed)) is None or not self._add(n, source):
                     self._complete = True
                 elif len(self._basis) > _FEW:

@@ -1,5 +1,7 @@
 """Null vectors of A, from a method that solves with it: v − d is one if A d = A v."""
 
+import math
+
 import numpy as np
 import scipy.sparse
 
@@ -12,6 +14,7 @@ from .._types import Array, Vector
 from .corrector import Corrector
 
 _PASSES = 4
+_STEPS, _IMPROVEMENT = 12, 30  # of steepest descent on a bound, and the most that they may gain
 _NULL = 50  # in units of eps, the backward error to which each equation of A n = 0 has to hold
 # A random vector has a part of about 0.3 along any direction, and less than this once in 1,000.
 _MISSED = 4e-4
@@ -46,6 +49,26 @@ class NullVectors:
     def length(self, v: Vector) -> float:
         """Return ‖v‖ in even units."""
         return float(np.linalg.norm(self._sizes * v))
+
+    def null_share(self, x: Vector, goal: float) -> float:
+        """Return a bound on the share of x that is null, or infinity without sparse factors.
+
+        It is ‖x − Aᴴy‖ / ‖x‖, which holds for any y, however wrong the factors that gave it.
+        """
+        strategy, system, backend = self._strategy, self._system, self._backend
+        if self._corrector.scales is not None or strategy.dense or not strategy.factored:
+            return math.inf
+        assert strategy.method is not None and strategy.method.M is not None
+        left, length = x, backend.norm(x) or math.inf
+        for _ in range(2):
+            y = strategy.method.M.adjoint(left, system.image())
+            left = left - system.A.adjoint(y, system.vector())
+        # The factors weight the unknowns, so a y for the user's own norm may do much better.
+        if goal * length < backend.norm(left) < _IMPROVEMENT * goal * length:
+            for _ in range(_STEPS):
+                d = system.A.adjoint(system.A.apply(left, system.image()), system.vector())
+                left -= backend.dot(d, left) / (backend.norm(d) ** 2 or 1.0) * d
+        return backend.norm(left) / length
 
     def sample(self, seed: int) -> Vector | None:
         """Return the null part of a random vector, or None if A has full column rank."""

@@ -127,7 +127,9 @@ class Refinement:
             driver.iterate.check()
         inexact = driver.at_floor and self._tall and driver.iterate.norm > driver.iterate.rounding()
         x = self._present(inexact or status is Status.LEAST_SQUARES)
-        if not x.least_squares and (x.estimate is None or plain.strategy.factored):
+        tried = plain.sensitivity is not None and plain.sensitivity.evidence is Evidence.COMPLETE
+        unknown = x.estimate is None and not (tried and self._correctors.magnitudes.uniform)
+        if not x.least_squares and (unknown or plain.strategy.factored):
             x = self._step(plain).estimated(x, self._correctors.trusts_factors)
         self._best = x
         self._refine(x)

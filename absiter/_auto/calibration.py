@@ -122,6 +122,7 @@ LONG_GRACE = 100  # iterations, of a plan that has nothing stronger to give way 
 
 # Sequences
 
+REFRESHES = 6  # the matrices that one coarsening is expected to serve
 SWITCH = 0.8  # the share of the present plan's price that another has to be below
 REVIEW, LEAST_REVIEW = 1.3, 0.01  # the growth in all that was spent between reviews; in seconds
 LEAST_STALE = 4  # iterations that renewing a set-up must be worth, for the old one to be tried

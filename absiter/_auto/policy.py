@@ -40,14 +40,20 @@ class Outlook:
         """What this solve has cost so far, shared like a set-up."""
         return max(self.ledger.total - self.start, 0) / self.solves
 
-    def price(self, plan: Plan) -> float:
-        """Return the cost of one solve, with its share of the set-up."""
+    def price(self, plan: Plan, fresh: bool = False) -> float:
+        """Return the cost of one solve, with its share of the set-up.
+
+        Unless that is to be `fresh`, later matrices of the pattern share it by refreshing it.
+        """
         solve = self.ledger.observed(plan, self.digits)
         if solve is None and plan.complete:
             solve = plan.solve * (fit.BLOCK_SHARE if self.coming >= fit.BLOCK else 1)
         elif solve is None:
             solve = plan.solve * (self.digits + 1) / (fit.DIGITS + 1)
-        return (plan.once / self.ledger.matrices + plan.setup - plan.paid) / self.solves + solve
+        setup, matrices = plan.setup - plan.paid, self.ledger.matrices
+        if plan.recipe is not None and plan.recipe.refreshes and not fresh:
+            setup *= fit.REFRESH + (1 - fit.REFRESH) / min(matrices, fit.REFRESHES)
+        return (plan.once / matrices + setup) / self.solves + solve
 
     def chance(self, plan: Plan) -> float:
         """Return the chance that a plan succeeds at its price."""

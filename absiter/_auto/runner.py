@@ -152,7 +152,8 @@ class Runner:
         """Return the price of a solve by the same plan, set up again."""
         probing = 0.0 if self.known.A.stored else fit.PROBING * self.known.costs.step()
         share = fit.REFRESH if self._would_refresh(plan) else 1
-        return outlook.price(replace(plan, once=0.0, paid=0.0, setup=share * plan.setup + probing))
+        again = replace(plan, once=0.0, paid=0.0, setup=share * plan.setup + probing)
+        return outlook.price(again, fresh=True)
 
     def _would_refresh(self, plan: Plan) -> bool:
         refreshes = self.built is not None and self.built.refreshes and self.known.A.stored
@@ -328,7 +329,7 @@ class Runner:
         def budget(firm: bool) -> Budget:
             step = plan.iteration(self.known, method.m) / self._share
             if built.stale or built.refreshed:
-                price = self._renewal(plan, outlook) if built.stale else outlook.price(plan)
+                price = self._renewal(plan, outlook) if built.stale else outlook.price(plan, True)
                 return Budget(price / step, fit.GRACE * price / step)
             found = self._policy.budget(plan, others, step, method.default_iterations(), firm)
             return found._replace(grace=max(found.grace, self._needed))

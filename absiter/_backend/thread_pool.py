@@ -22,7 +22,7 @@ import numpy as np
 
 from .._types import Array
 from .compiling import Kernel, fetch_add, load, yield_core
-from .process.threads import affinity, available_threads, chosen_limit
+from .process.threads import affinity, available_threads, chosen_limit, spinners
 
 BLOCK = 2048  # entries: two blocks of doubles stay in the level-1 cache
 _WORK_PER_THREAD = 130_000  # entries read; a thread with less to do costs more than it saves
@@ -165,7 +165,7 @@ class _ThreadPool:
         holder = sys._getframe(2)  # the frame of the `with` statement
         try:
             self._holder = holder
-            self._started[0] += 1  # ends the workers' wait
+            self.rest()
             yield self.limit
         finally:
             if self._holder is holder:
@@ -187,10 +187,14 @@ class _ThreadPool:
         if (holder := self._holder) and not _is_running(holder) and self._holder is holder:
             self._holder = None
 
+    def rest(self) -> None:
+        """End the workers' spin-wait."""
+        self._started[0] += 1
+
     def stop_spinning(self) -> None:
-        """End the workers' spin-wait, so that none is in compiled code at exit."""
+        """Wait for that too, so that no worker is in compiled code at exit."""
         if self._queues:
-            self._started[0] += 1
+            self.rest()
             time.sleep(0.002)
 
     def _start_workers(self, threads: int) -> int:
@@ -228,6 +232,7 @@ def _work(queue: SimpleQueue[tuple[Kernel, tuple[Any, ...]]]) -> None:
 
 
 pool = _ThreadPool()
+spinners.append(pool.rest)
 atexit.register(pool.stop_spinning)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=pool.reset)

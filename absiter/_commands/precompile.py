@@ -1,8 +1,10 @@
 """Filling the cache of kernels, by running each common path on a small model problem."""
 
+import itertools
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -68,6 +70,8 @@ def _tasks(dtype: np.dtype[Any]) -> Iterator[Task]:
     yield task("multigrid for transport", flow, "gmres", M="amg")
     for size in 2, 3:
         yield task(f"multigrid for nodes of {size}", partial(_with_nodes, size), "cg", M="amg")
+        if dtype.kind == "f":
+            yield task(f"elasticity in {size}-D", partial(_truss, size), "cg", M="amg")
     yield task("approximate_cholesky", poisson, "cg", M="approximate_cholesky")
     yield task("ilu0", flow, "bicgstab", M="ilu0")
     yield task("automatic strategy", _shuffled, "auto", maxiter=None)
@@ -97,6 +101,20 @@ def _shuffled() -> Sparse:
 
 def _with_nodes(size: int) -> Sparse:
     return scipy.sparse.kron(_diffusion(), np.eye(size) + 1, format="csr")
+
+
+def _truss(dimensions: int) -> Sparse:
+    """Return the stiffness of a lattice with a bar to every neighbour, held at one face."""
+    shape = (round(math.prod(_GRID) ** (1 / dimensions)),) * dimensions
+    bars = []
+    for step in itertools.product((-1, 0, 1), repeat=dimensions):
+        if step > (0,) * dimensions:
+            shifts = [scipy.sparse.eye_array(shape[0], k=k) for k in step]
+            ends = reduce(scipy.sparse.kron, shifts).tocsr()
+            stretch = ends - scipy.sparse.diags_array(ends.sum(axis=1))
+            bars.append(scipy.sparse.kron(stretch, np.array([step])))
+    B = scipy.sparse.vstack(bars, format="csc")[:, dimensions * math.prod(shape[1:]) :]
+    return scipy.sparse.csr_array(B.T @ B)
 
 
 def _long_rows() -> Sparse:

@@ -23,6 +23,7 @@ class Operator(ABC):
     """
 
     matrix: Array | Sparse | None = None  # the stored entries, without the gain
+    norm_bound = 0.0  # from below, once it has been found
 
     def __init__(self, name: str, shape: tuple[int, int], backend: Backend) -> None:
         self.name, self.shape, self.backend = name, shape, backend

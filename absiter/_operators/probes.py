@@ -62,6 +62,8 @@ def rounding_in_product(A: Operator, x: Vector) -> float:
 
 def norm_from_below(A: Operator) -> float:
     """Return a lower bound on ‖A‖₂, from three steps of the power method on AᴴA."""
+    if A.norm_bound:
+        return A.norm_bound
     backend, x = A.backend, random_vector(A, 0)
     bound = 0.0
     for _ in range(3):
@@ -70,6 +72,8 @@ def norm_from_below(A: Operator) -> float:
             break
         backend.scale(1 / size, y, y)
         bound = backend.norm(A.adjoint(y, x))
+    if A.matrix is not None:  # a function may change
+        A.norm_bound = bound
     return bound
 
 

@@ -16,7 +16,7 @@ from ..plan import Plan, Recipe
 class Multigrid(Recipe):
     """Theory vouches for it on a Hermitian diffusion. Anything else has to pass a pilot."""
 
-    label, profile = "amg", fit.MULTIGRID
+    label, profile, refreshes = "amg", fit.MULTIGRID, True
 
     def plans(self, known: Knowledge) -> Iterator[Plan]:
         A, costs = known.A, known.costs

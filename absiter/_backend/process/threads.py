@@ -4,7 +4,7 @@ import functools
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from . import cgroups
@@ -21,6 +21,7 @@ def _count(name: str) -> int | None:
 
 _POOLS_AT_IMPORT = {_count(name) for name in _POOL_VARIABLES}
 _share = sys.maxsize
+spinners: list[Callable[[], None]] = []  # each ends the spin-wait of a pool
 
 
 def available_threads() -> int:
@@ -33,6 +34,12 @@ def available_threads() -> int:
     allowed = math.ceil(min(cores, cgroups.limits().cores))
     wanted = _count(_OURS) or min(chosen_limit() or _share, allowed)
     return min([wanted, *_pool_limits(cores)])
+
+
+def free_the_cores() -> None:
+    """Let threads that spin for more work sleep, since a library is about to start its own."""
+    for rest in spinners:
+        rest()
 
 
 def affinity() -> set[int]:

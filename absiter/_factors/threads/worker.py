@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._backend.process.threads import available_threads
+from ..._backend.process.threads import available_threads, free_the_cores
 from ..._operators.deadline import check_deadline
 from ..._types import Array
 from ..symbolic import LibraryError, Solve
@@ -32,6 +32,7 @@ def in_worker(call: Callable[[], T], cancel: Callable[[], None] | None = None) -
         except BaseException as error:  # a panic in Rust is no Exception
             outcome.put((None, f"{type(error).__name__}: {error}"))
 
+    free_the_cores()
     try:
         try:
             threading.Thread(target=run, name="absiter-factor", daemon=True).start()
@@ -81,6 +82,7 @@ def in_blocks(solve: Solve, B: Array, width: int, threaded: bool) -> Array:
             failures.append(error)
 
     helpers = []
+    free_the_cores()
     with contextlib.suppress(RuntimeError):  # no more threads are to be had
         for _ in range(min(available_threads(), len(starts)) - 1 if threaded else 0):
             helper = threading.Thread(target=work, name="absiter-solve", daemon=True)
