@@ -80,6 +80,16 @@ class Corrector:
         gradient = self.strategy.system.A.adjoint(self.weighted(r), np.empty_like(errors.x))
         return amplification * (amplification * backend.norm(gradient) + noise) / length
 
+    def probed_error(self, x: Candidate) -> float:
+        """Return that error going by the probe of fresh sparse factors, or else infinity."""
+        strategy, runner = self.strategy, self.strategy.runner
+        if not (runner and runner.built and strategy.exact) or strategy.dense or self.scales:
+            return math.inf
+        factors, errors = runner.built.M, x.errors
+        if self._system.A.gain != 1 or self._system.A.matrix is None or not factors.is_reliable:
+            return math.inf
+        return max(float(factors.errors(errors.x, errors.r)[1]), errors.backend.eps)
+
     def rounding_of_factors(self, x: Candidate) -> float:
         """Return the relative error that dense factors of a rectangular A may leave (Wedin)."""
         backend, (size, inverse) = self._system.backend, self._dense_norms

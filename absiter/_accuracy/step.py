@@ -16,6 +16,7 @@ from .candidate import Candidate, Evidence
 from .corrector import Correction, Corrector
 
 _LEAST_REDUCTION = 1e-2  # a rougher solve says little about the size of the correction
+_FAR = 1e-3  # the share of the tolerance below which a rough estimate is enough
 _CUT_OFF = (Status.STOPPED_BY_CALLBACK, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 _UNSEEN = (Reason.UNCONFIRMED, Reason.ERROR, Reason.UNCERTIFIED)  # no equation is seen to fail
 
@@ -75,6 +76,11 @@ class Step:
     def estimated(self, x: Candidate, trusted: bool) -> Candidate:
         """Estimate the error by one use of the factors, or of a good preconditioner."""
         factored, r = self._strategy.factored, x.errors.r
+        if (
+            trusted
+            and (size := self._corrector.probed_error(x)) <= _FAR * self._test.error_tolerance
+        ):
+            return replace(x, estimate=size, confirmed=True)
         d = self._corrector.approximate(r + x.errors.noise() if factored else r)
         if d is None or not math.isfinite(size := x.relative_size(d)):
             return x

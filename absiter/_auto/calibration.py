@@ -33,10 +33,10 @@ DISSECTED = 0.5  # the share of the operations of minimum fill that dissection l
 FACTOR_CALL = 3e-4  # seconds to call an analysis or a factorisation
 FACTOR_INPUT, FACTOR_UNKNOWN = 5e-8, 5e-7  # seconds for an entry of A, and for an unknown
 WITHOUT_SUPERNODES = 0.3  # the share of those three that is left for a band, or for KLU
-FACTOR_ENTRY, FACTOR_OPERATION = 1.2e-8, 1e-11  # seconds for an entry of the factors, and a flop
+FACTOR_ENTRY, FACTOR_OPERATION = 1.2e-8, 2e-11  # seconds for an entry of the factors, and a flop
 SUBSTITUTION_ENTRY, SUBSTITUTION_UNKNOWN = 1e-9, 8e-8  # seconds in a solve with them
 BLOCK_SHARE, BLOCK = 0.25, 8  # the share of that for each column, in a block of at least so many
-SINGLE = 0.8  # the share of the work left in single precision, with the risk that it is in vain
+SINGLE = 0.7  # the share of the work left in single precision
 SINGLE_SOLVES = 6  # the substitutions that it then takes
 NORMAL_ENTRY = 2.5e-8  # seconds to form an entry of the normal equations
 NORMAL_SOLVES = 4  # the substitutions that a solve by them takes
@@ -106,6 +106,7 @@ ENTRY_POWER = 0.35  # that of the entries is half of it and this
 IRREGULAR_ORDERINGS = 3  # analyses that factors are taken to cost at least, where it shows little
 LEAST_PILOT, PILOT_SHARE = 3000, 1 / 8  # its least number of unknowns for a pilot; the most share
 PILOT_STEPS = 16  # iterations
+SINGLE_ERROR = 5e-5  # of a solve in single precision, beyond which the whole may lose every digit
 PILOT_GROWTH = 1.4  # the factor in the iterations from the part to the whole, for multigrid
 
 # Giving a plan up

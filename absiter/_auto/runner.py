@@ -330,7 +330,8 @@ class Runner:
             step = plan.iteration(self.known, method.m) / self._share
             if built.stale or built.refreshed:
                 price = self._renewal(plan, outlook) if built.stale else outlook.price(plan, True)
-                return Budget(price / step, fit.GRACE * price / step)
+                steps = price / step / (fit.OPTIMISM if built.stale else 1)  # renewing is sure
+                return Budget(steps, fit.GRACE * steps)
             found = self._policy.budget(plan, others, step, method.default_iterations(), firm)
             return found._replace(grace=max(found.grace, self._needed))
 

@@ -19,11 +19,12 @@ class DeferredKernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        self._name = f"{function.__module__.rpartition('.kernels.')[2]}.{function.__name__}"
         self.compiled: Callable[..., Any] | None = None
 
     def __call__(self, work: int, *args: Any) -> Any:
         if self.compiled is None:
-            if not use_compiled_kernel(work, args):
+            if not use_compiled_kernel(self._name, work, args):
                 return self.function(*args)
             from .compiling import exact_kernel
 

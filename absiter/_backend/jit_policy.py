@@ -33,6 +33,7 @@ _LOOP_SIZES = range(1500, 10_000)
 _LOADING = 0.7  # seconds to import Numba and read the first kernels
 _LOOP_STEP = 1.5e-5  # seconds that a compiled loop saves in a step
 _INTERPRETING = 7e-7  # seconds for a multiplication
+_READING = 10_000  # multiplications that take as long as reading a kernel, once Numba is loaded
 VECTOR_ENTRY, MATRIX_ENTRY = 4e-10, 1e-9  # seconds that NumPy loses on a double that it reads
 _STEP_VECTORS = 8  # that a step of a Krylov method reads
 _STEPS, _AUTOMATIC_STEPS = 60, 30  # that a solve is likely to take, at least
@@ -142,13 +143,14 @@ def use_compiled_loop(unknowns: int, steps: int) -> bool:
     return use_kernels(group, _LOOP_STEP * max(steps, unknowns**0.5))
 
 
-def use_compiled_kernel(work: int, args: tuple[Any, ...]) -> bool:
+def use_compiled_kernel(name: str, work: int, args: tuple[Any, ...]) -> bool:
     """Tell whether to compile a `DeferredKernel` now. If not, its `work` is taken from the budget.
 
     Complex arithmetic rounds differently in the interpreter, so it is compiled if anything may be.
     """
     global _interpreter_budget
-    if _eager or work > _interpreter_budget or _holds_complex(args):
+    at_hand = work > _READING and bool(kernels) and is_cached(name)
+    if _eager or at_hand or work > _interpreter_budget or _holds_complex(args):
         return jit_enabled()
     _interpreter_budget -= work
     return False

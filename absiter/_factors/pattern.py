@@ -9,6 +9,8 @@ from .._backend.caching import cached_property
 from .._structure.symmetry import is_symmetric
 from .._types import Array, Sparse
 
+_TESTS_PER_TRANSPOSE = 4
+
 
 class Pattern:
     """A copy of the indices of a canonical square CSR matrix. A *place* is an index into `data`."""
@@ -16,6 +18,7 @@ class Pattern:
     def __init__(self, A: Sparse) -> None:
         self.shape, self.indptr, self.indices = A.shape, A.indptr.copy(), A.indices.copy()
         self._originals = weakref.ref(A.indptr), weakref.ref(A.indices)
+        self._tests = 0
 
     def is_shared_by(self, A: Sparse) -> bool:
         """Tell whether A has the very arrays that were analysed."""
@@ -52,8 +55,13 @@ class Pattern:
         return A.data.take(self._diagonal) if full else A.diagonal()
 
     def has_symmetric_values(self, A: Sparse) -> bool:
-        """Tell whether Aᵀ = A to rounding. Most such matrices are so exactly, which is quicker."""
-        if self.is_symmetric and _equal(A.data.take(self.by_columns.data), A.data):
+        """Tell whether Aᵀ = A to rounding. Most such matrices are so exactly.
+
+        That is quicker to test, once a sequence has made transposing the pattern worthwhile.
+        """
+        self._tests += 1
+        worthwhile = self._tests > _TESTS_PER_TRANSPOSE or "by_columns" in vars(self)
+        if worthwhile and self.is_symmetric and _equal(A.data.take(self.by_columns.data), A.data):
             return True
         return is_symmetric(A)
 

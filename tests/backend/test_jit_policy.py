@@ -23,8 +23,8 @@ def test_a_kernel_is_interpreted_until_the_budget_is_spent(monkeypatch):
 
 def test_complex_arithmetic_is_always_compiled(monkeypatch):
     monkeypatch.setattr(jit_policy, "_interpreter_budget", 10)
-    assert jit_policy.use_compiled_kernel(1, (1.0, (np.ones(2, complex),)))
-    assert not jit_policy.use_compiled_kernel(1, (1.0, (np.ones(2),)))
+    assert jit_policy.use_compiled_kernel("none.none", 1, (1.0, (np.ones(2, complex),)))
+    assert not jit_policy.use_compiled_kernel("none.none", 1, (1.0, (np.ones(2),)))
 
 
 def test_nothing_loads_numba_when_the_policy_declines(run_python):

@@ -5,9 +5,12 @@ an estimate from a part of A, an analysis, and a second analysis by nested disse
 """
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..._backend.jit_policy import count_factoring, suits_kernels
 from ..._methods.krylov.gmres import FGMRES
@@ -20,7 +23,7 @@ from ..plan import Plan, Recipe
 
 
 class CompleteFactors(Recipe):
-    """In double precision, or in `single` for as long as that is good enough."""
+    """In double precision, or in `single` if that is good enough on a part of A."""
 
     label, profile, factors = "lu", fit.FACTORS, True
 
@@ -50,6 +53,10 @@ class CompleteFactors(Recipe):
                 once *= fit.IRREGULAR_ORDERINGS
         elif not fill.fits:
             return
+        elif self._single and self not in known.pilots:
+            inquiry = self._pilot
+        if known.pilots.get(self, 0) > fit.SINGLE_ERROR:
+            return
         step = costs.substitution(fill)
         yield self.plan(
             known,
@@ -66,6 +73,18 @@ class CompleteFactors(Recipe):
             least_squares=not A.square,
             inquiry=inquiry,
         )
+
+    def _pilot(self, known: Knowledge) -> Knowledge:
+        """Find the error that single precision leaves on a part of A."""
+        from ..._factors.analysis import analyse
+
+        part = known.A.part(max(fit.LEAST_PART, round(fit.PART * known.A.size)))
+        try:
+            factors = analyse(part).factor(part, single=True)
+            error = factors.residual if factors.single else math.inf
+        except np.linalg.LinAlgError:
+            error = math.inf
+        return replace(known, pilots={**known.pilots, self: error})
 
     def build(self, known: Knowledge) -> Any:
         from ..._factors.allowance import allowance
