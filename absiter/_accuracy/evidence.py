@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+from .._auto import calibration as fit
 from .._driver import Driver
 from .acceptance import Acceptance
 from .candidate import Candidate, Evidence
 from .corrector import Corrector
 from .signs import dominance_bound, rounding_along_x
 
+_TO_THE_FLOOR = 3  # the factor in the steps of a trial that meets a null vector
 _SLACK = 50  # the most by which an estimate may fall short of a bound
 
 
@@ -22,9 +24,11 @@ def with_evidence(
             return _bounded(x, corrector, 1.0, True) or replace(
                 x, estimate=x.estimate if corrector.strategy.global_preconditioner else None
             )
-        steps = corrector.strategy.trial_steps(
-            driver.attempts[-1].iterations, test.xtol is not None
-        )
+        iterations = driver.attempts[-1].iterations
+        large = corrector.magnitudes.exact and driver.system.A.extent[1] > fit.SMALL
+        if large and corrector.constants.are_null:
+            iterations *= _TO_THE_FLOOR
+        steps = corrector.strategy.trial_steps(iterations, test.xtol is not None)
         if not steps:
             own = x.estimate or 0.0
             seen = corrector.constants.error(x, own) if corrector.scales is None else 0.0

@@ -7,12 +7,14 @@ import numpy as np
 from .._types import Array, Scalar, Sparse, Vector
 from . import storage
 from .csr import csr_arrays
+from .jit_policy import mode
 from .kernels.formats import compressed, diagonal, paired, sliced
 from .numpy_backend import Backend, Product
 from .thread_pool import BLOCK, PASSES, pool
 
 # Looking for stencils costs about two products, and a copy in another form about ten.
 _PRODUCTS_BEFORE_STENCILS, _PRODUCTS_BEFORE_COPY = 3, 16
+_WORK_BEFORE_LOADING = 20_000_000  # entries; reading them takes as long as loading a form's kernels
 _ENTRIES_PER_BLOCK = 32 * BLOCK
 
 
@@ -32,7 +34,9 @@ class CompiledProduct(Product):
         self._zero, self._nothing = backend.dtype.type(0), np.empty(0, backend.dtype)
         self._kernel = compressed.product
         self._storage: tuple[Any, ...] = (self._csr,)
-        self._uses = 0
+        self._uses, self._copy_at = 0, _PRODUCTS_BEFORE_COPY
+        if mode() == "auto" and not _has_loaded_a_form():
+            self._copy_at += _WORK_BEFORE_LOADING // (self._work + 1)
 
     def apply(self, x: Vector, out: Vector) -> None:
         self.apply_dot(x, out, self._nothing)
@@ -40,7 +44,7 @@ class CompiledProduct(Product):
     def apply_dot(self, x: Vector, out: Vector, w: Vector) -> Scalar:
         if self._uses == _PRODUCTS_BEFORE_STENCILS:
             self._find_stencils()
-        elif self._uses == _PRODUCTS_BEFORE_COPY and not self.stencil:
+        elif self._uses == self._copy_at and not self.stencil:
             self._copy()
         self._uses += 1
         sums = np.zeros(self._blocks, self.backend.wide)
@@ -62,7 +66,7 @@ class CompiledProduct(Product):
         self._find_stencils()
         if not self.stencil:
             self._copy()
-        self._uses = _PRODUCTS_BEFORE_COPY + 1
+        self._uses = self._copy_at + 1
 
     def _run(self, kernel: Any, *args: Any) -> None:
         pool.run(kernel, self._rows, self._work, *args, block=self._block)
@@ -81,3 +85,7 @@ class CompiledProduct(Product):
             if found := form(self._A, self._block):
                 self._kernel, self._storage = kernels.product, found
                 return
+
+
+def _has_loaded_a_form() -> bool:
+    return any(getattr(form.product, "overloads", None) for form in (diagonal, paired, sliced))

@@ -120,6 +120,11 @@ def use_kernels(group: Group, loss: float, variant: str = "", certain: bool = Tr
     return True
 
 
+def is_taken(group: Group) -> bool:
+    """Tell whether earlier work has brought these kernels in, so that any size may use them."""
+    return group.kernel in _taken and mode() == "auto"
+
+
 def defer_backend(
     dtype: np.dtype[Any], shape: tuple[int, int], entries: int, automatic: bool
 ) -> bool:

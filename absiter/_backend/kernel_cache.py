@@ -40,7 +40,7 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, *args: Any, **options: Any) -> Any:
         with contextlib.suppress(Exception):
-            if _source_is_as_imported():
+            if IMPORTED_DIGEST is not None:
                 return super().load_overload(*args, **options)
         return None
 

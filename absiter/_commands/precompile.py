@@ -104,12 +104,12 @@ def _with_nodes(size: int) -> Sparse:
 
 
 def _truss(dimensions: int) -> Sparse:
-    """Return the stiffness of a lattice with a bar to every neighbour, held at one face."""
-    shape = (round(math.prod(_GRID) ** (1 / dimensions)),) * dimensions
+    """Return the stiffness of a long lattice with a bar to every neighbour, held at one end."""
+    shape = (120, 100) if dimensions == 2 else (120, 10, 10)
     bars = []
     for step in itertools.product((-1, 0, 1), repeat=dimensions):
         if step > (0,) * dimensions:
-            shifts = [scipy.sparse.eye_array(shape[0], k=k) for k in step]
+            shifts = [scipy.sparse.eye_array(n, k=k) for n, k in zip(shape, step, strict=True)]
             ends = reduce(scipy.sparse.kron, shifts).tocsr()
             stretch = ends - scipy.sparse.diags_array(ends.sum(axis=1))
             bars.append(scipy.sparse.kron(stretch, np.array([step])))

@@ -6,13 +6,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from .._backend.caching import cached_property
 from .._operators import Operator
 from .._operators.dense import dense_form
 from .._operators.probes import fill_random, has_adjoint
 from .._types import Array, Sparse
+from .scaling import scaled
 from .symmetry import is_hermitian
 
 UNEVEN = 1e3  # the ratio of sizes from which a small residual may hide an equation
@@ -161,9 +161,11 @@ class Magnitudes:
 
     def _scaled_view(self, scales: Array) -> tuple[bool, float]:
         """Tell whether diag(scales) A diag(scales) is Hermitian, and give its largest entry."""
-        D = scipy.sparse.diags_array(scales)
-        S = (D @ self.matrix @ D).astype(self._backend.dtype, copy=False)
-        return is_hermitian(S), abs(S).max()
+        A = self.matrix
+        assert A is not None
+        S = scales[:, None] * A * scales if isinstance(A, np.ndarray) else scaled(A, scales, scales)
+        S = S.astype(self._backend.dtype, copy=False)
+        return is_hermitian(S), abs(S if isinstance(S, np.ndarray) else S.data).max(initial=0)
 
     def marked(self, marks: Array, most: int = 0) -> tuple[list[int], int]:
         """Return the numbers of the first few marked equations or unknowns, and count them all."""

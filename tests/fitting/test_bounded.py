@@ -54,7 +54,7 @@ def test_a_deconvolution(monkeypatch, form, small):
     assert result.status is Status.LEAST_SQUARES
     assert error(result.x, nnls(A, b)[0]) <= 3e-5  # what the default rtol stands for
     if form is Counted:  # a small one is read, and its copy takes the other products
-        assert given.products < result.matvecs / 2 if small else given.products == result.matvecs
+        assert given.products < result.matvecs - 60 if small else given.products == result.matvecs
 
 
 def test_bounds_that_rounding_hides_are_owned_up_to():

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._backend.jit_policy import CLASSICAL_MULTIGRID, count_loss, suits_kernels, use_kernels
+from ..._backend.jit_policy import (
+    CLASSICAL_MULTIGRID,
+    count_loss,
+    is_taken,
+    suits_kernels,
+    use_kernels,
+)
 from ..._backend.sparse_products import multiply, transpose
 from ..._operators.deadline import check_deadline
 from ..._operators.preconditioner import Preconditioner
@@ -102,7 +108,9 @@ def classical_levels(
 
 
 def _use_kernels(A: Sparse, loss: float) -> bool:
-    return suits_kernels(A.shape, A.nnz) and use_kernels(CLASSICAL_MULTIGRID, loss * A.nnz)
+    if not suits_kernels(A.shape, A.nnz):
+        return is_taken(CLASSICAL_MULTIGRID)  # that spares importing PyAMG
+    return use_kernels(CLASSICAL_MULTIGRID, loss * A.nnz)
 
 
 def _cycle(eps: float, compiled: bool, levels: list[Level], *scales: Array | float) -> Apply:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from ..._backend.process.threads import free_the_cores
 from ..._backend.sparse_products import multiply, multiply_within
 from ..._operators.deadline import check_deadline
 from ..._operators.preconditioner import Preconditioner
@@ -53,6 +54,7 @@ def dense_inverse(level: Level, eps: float) -> Array | None:
     roots = np.sqrt(abs(level.weights))
     roots[roots == 0] = 1
     A = roots[:, None] * level.A.toarray() * roots
+    free_the_cores()
     factor, invert = scipy.linalg.get_lapack_funcs(("getrf", "getri"), (A,))
     inverse, singular = invert(*factor(A)[:2]) if len(A) else (A, 0)
     # Singular values take ten times as long, and only a nearly singular level needs them.
