@@ -67,7 +67,7 @@ def quantum_transport(scale, rng):
 def phase_unwrapping(scale, rng):
     """Weighted least squares for the phase in a volume image, from noisy differences."""
     shape = (side(52, scale, 3),) * 3
-    G = sp.vstack(differences(shape), format="csr")
+    G = sp.vstack(list(differences(shape)), format="csr")
     quality = 10 ** rng.uniform(-2, 0, G.shape[1])
     weights = np.exp(abs(G) @ np.log(quality) / 2)
     A = sp.vstack([sp.diags_array(weights) @ G, sp.eye_array(1, G.shape[1])])

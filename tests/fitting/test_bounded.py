@@ -53,8 +53,11 @@ def test_a_deconvolution(monkeypatch, form, small):
     result = absiter.solve(given := form(A), b, bounds=(0, None))
     assert result.status is Status.LEAST_SQUARES
     assert error(result.x, nnls(A, b)[0]) <= 3e-5  # what the default rtol stands for
-    if form is Counted:  # a small one is read, and its copy takes the other products
-        assert given.products < result.matvecs - 60 if small else given.products == result.matvecs
+    if form is Counted and not small:
+        assert given.products == result.matvecs
+    elif form is Counted:  # a small one is read, and its copy spares most of its products
+        monkeypatch.setattr(faces, "_SMALL", 0)
+        assert given.products < absiter.solve(form(A), b, bounds=(0, None)).matvecs / 2
 
 
 def test_bounds_that_rounding_hides_are_owned_up_to():
