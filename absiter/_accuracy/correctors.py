@@ -117,7 +117,7 @@ class Correctors:
         # What is negligible once is not so for each matrix of a long sequence.
         spare = fit.CHEAP if hidden else fit.NEGLIGIBLE / runner.ledger.matrices
         cost = max(spare, products * runner.known.costs.step() / 2)
-        if rows not in self._direct and runner.known.costs.least_direct <= cost:
+        if rows not in self._direct and runner.known.costs.least_direct(runner.known.fill) <= cost:
             self._read()
             copied = self._system.A.matrix is None
             if self.magnitudes.exact and (copied or self.magnitudes.unevenness >= UNEVEN):

@@ -60,6 +60,7 @@ class Profile(NamedTuple):
 
 MULTIGRID = Profile(2e-7, 8, 13, math.inf, 1000, 0.01)
 AGGREGATION = Profile(2.5e-7, 8, 25, math.inf, 1000, 0.03)
+NORMAL_WINDOW, NORMAL_PRODUCTS = 3, 4  # of a step of least squares with multigrid
 IRREGULAR = 4  # the factor in multigrid's set-up on a graph with no small separators
 REFRESH = 0.45  # the share of a set-up that refreshing it costs
 APPROXIMATE_CHOLESKY = Profile(4e-7, 6, 25, math.inf, 1000, 0.01)

@@ -96,9 +96,10 @@ class CostModel:
         operations = self._width * A.rows * A.columns * rank * (2 if A.square else 6)
         return fit.DENSE_CALL + reading + fit.DENSE_STEP * rank + fit.DENSE_OPERATION * operations
 
-    @property
-    def least_direct(self) -> float:
-        """A cost that no direct method is below, found without looking at the graph."""
+    def least_direct(self, fill: Fill | None) -> float:
+        """Return a cost that no direct method is below, found without another look at the graph."""
+        if fill is not None:
+            return min(self.dense, self.factoring(fill))
         if self._A.sparse is not None:
             return min(self.dense, self.ordering(False) + self.per_entry(fit.FACTOR_INPUT))
         return min(self.dense, math.inf if self._A.stored else fit.LEAST_PROBING * self.step())

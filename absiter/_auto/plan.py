@@ -68,7 +68,7 @@ class Recipe(ABC):
 
     label: str  # for display; nothing decides by it
     profile = Profile()
-    factors = False  # M is a factorisation, which has a name of its own and the shape of Aᴴ
+    factors = False  # like a factorisation, M has a name of its own and the shape of Aᴴ
     refreshes = False  # M is likely to offer that
 
     @abstractmethod

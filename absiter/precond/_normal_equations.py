@@ -16,9 +16,8 @@ from .._types import Array, Sparse
 # Added to a unit diagonal. Rounding in the null space of A is magnified by its reciprocal.
 _SHIFT = 1e-10
 _WIDELY = 30  # the ratio of the columns' lengths from which the least norm is given up
-_MOST_NEIGHBOURS = (
-    8  # for each unknown of a block that is eliminated first; their square is its fill
-)
+_KEPT_UNITS = 1e4  # and from which S is scaled to a unit diagonal
+_MOST_NEIGHBOURS = 8  # for each unknown of a block that goes first; their square is its fill
 _LARGEST_BLOCK = 8
 _LEAST_SHARE = 0.3  # of the unknowns, for that elimination to pay
 _SAFE_RANGE = 1e-100, 1e100  # entries whose squares can be summed
@@ -36,7 +35,8 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
 
     For a tall A that is D(DAᴴAD + Δ)⁻¹DAᴴ, where D scales the columns to unit length and Δ is a
     tiny diagonal, and for a wide one it is the adjoint of that for Aᴴ. S is what remains of the
-    matrix in brackets once small diagonal blocks have been eliminated, so it may be smaller.
+    matrix in brackets once small diagonal blocks have been eliminated, so it may be smaller,
+    and it may be scaled otherwise.
     MemoryError is raised before a product that would not fit is formed.
     """
     A = canonical_csr(A)
@@ -64,15 +64,21 @@ def normal_equations(A: Sparse) -> tuple[Sparse, Callable[[Preconditioner], Prec
     L_inverse = _inverse_factor(blocks, sizes, shifts[first])
     W = multiply(scaled(L_inverse, columns=scales[first]), upper[:, rest])
     Wh = _conjugate(transpose(W))
-    S = scaled(S - multiply(Wh, W) if len(first) else S, scales[rest], scales[rest])
+    # Multigrid wants S in the units of x, where the constant is apt to be its smoothest vector.
+    inner = units = scales[rest]
+    if inner.max(initial=0) <= _KEPT_UNITS * inner.min(initial=np.inf):
+        units = np.full(len(rest), inner.max(initial=0))
+    S, ratios = scaled(S - multiply(Wh, W) if len(first) else S, units, units), units / inner
     # The subtraction leaves rounding that is not symmetric, and not small beside what remains.
-    S = canonical_csr((S + _conjugate(S.T)) / 2 + scipy.sparse.diags_array(shifts[rest]))
-    outer, inner, Lh_inverse = first_scales * scales, scales[rest], _conjugate(L_inverse.T)
+    shifted = scipy.sparse.diags_array(shifts[rest] * ratios**2)
+    S = canonical_csr((S + _conjugate(S.T)) / 2 + shifted)
+    outer, Lh_inverse = first_scales * scales, _conjugate(L_inverse.T)
 
     def pseudo_inverse(factors: Preconditioner) -> Preconditioner:
         def solve(g: Array) -> Array:
             x, h = np.empty_like(g), L_inverse @ g[first]
-            x[rest] = y = factors @ (g[rest] - (inner * (Wh @ h).T).T)
+            reduced = ratios * (g[rest].T - inner * (Wh @ h).T)
+            x[rest] = y = (ratios * (factors @ reduced.T).T).T
             x[first] = Lh_inverse @ (h - W @ (inner * y.T).T)
             return x
 

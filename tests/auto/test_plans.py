@@ -84,6 +84,24 @@ def test_slow_least_squares_moves_to_the_normal_equations():
     assert_close(result.x, x, 1e-4)
 
 
+@pytest.mark.parametrize("form", ["tall", "rank deficient", "wide"])
+def test_elliptic_normal_equations_get_multigrid(form):
+    D = differences(36)
+    A, n = weights(D.shape[0], 4) @ D, D.shape[1]
+    A = A if form == "rank deficient" else sp.vstack([A, sp.eye_array(1, n)], format="csr")
+    if form == "wide":
+        A, x = A.T, A @ normal(0, n)  # x is in the range of Aᴴ, so it is the shortest
+        b = A @ x
+    else:
+        x = normal(0, n) - normal(0, n).mean()
+        A, noise = sp.vstack([A, A], format="csr"), 0.1 * normal(1, A.shape[0])
+        b = A @ x + np.r_[noise, -noise]
+    result = absiter.solve(A, b)
+    assert result.converged and result.iterations < 400
+    assert result.attempts[1].preconditioner == "normal equations, amg"
+    assert_close(result.x, x, 1e-5)
+
+
 def test_an_iterative_plan_wins_where_factors_would_not_fit(monkeypatch):
     monkeypatch.setattr("absiter._auto.fill.available_memory", lambda: 10**5)
     A = P(60) @ P(60)

@@ -5,7 +5,7 @@ from .complete import CompleteFactors
 from .incomplete import Ilu0, Ilut
 from .laplacian import ApproximateCholesky
 from .low_rank import Nystrom, Sketch
-from .multigrid import Multigrid
+from .multigrid import Multigrid, NormalMultigrid
 from .probing import Probing
 from .regularized import RegularizedFactors
 from .saddle import SaddlePoint
@@ -14,6 +14,7 @@ RECIPES: list[Recipe] = [
     Ilu0(),
     ApproximateCholesky(),
     Multigrid(),
+    NormalMultigrid(),
     SaddlePoint(),
     CompleteFactors(single=False),
     CompleteFactors(single=True),
