@@ -37,6 +37,11 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """Let one process compile the preconditioners' kernels, before every MPI rank would."""
+    items.sort(key=lambda item: item.path.parent.name != "precond")
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk through all the tests and their parameters
 

@@ -121,9 +121,9 @@ class Policy:
                 for plan in self.catalogue.later(self.known)
                 if plan.complete and plan.once + plan.setup + plan.solve <= cost
             ]
-            if not (unsettled := [plan for plan in plans if plan.inquiry]):
-                return plans
-            self._inquire(unsettled[0])
+            if not (plans and plans[0].inquiry):
+                return [plan for plan in plans if not plan.inquiry]
+            self._inquire(plans[0])
 
     def budget(self, plan: Plan, outlook: Outlook, step: float, most: int, firm: bool) -> Budget:
         """Return what the other plans are worth in iterations of this one, at `step` each.

@@ -32,7 +32,8 @@ class CompleteFactors(Recipe):
 
     def plans(self, known: Knowledge) -> Iterator[Plan]:
         A, costs, fill = known.A, known.costs, known.fill
-        if A.sparse is None or (self._single and not (A.square and fill and A.full_diagonal)):
+        large = A.square and fit.PILOT_SHARE * A.size >= fit.LEAST_PART
+        if A.sparse is None or (self._single and not (large and fill and A.full_diagonal)):
             return
         forming = 0.0
         if not A.square:
