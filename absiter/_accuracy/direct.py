@@ -97,7 +97,7 @@ class DirectRefinement(Refinement):
         plain, strategy = self._plain, self._plain.strategy
         assert strategy.runner is not None and strategy.runner.built is not None
         A, M = strategy.runner.known.A, strategy.runner.built.M
-        if strategy.factored and not M.single:
+        if strategy.factored:
             return Evidence.SINGULAR if M.seems_singular else Evidence.COMPLETE
         if plain.sensitivity is None:
             assert A.diagonal is not None

@@ -16,6 +16,7 @@ from .null_vectors import NullVectors
 
 _ROUNDS = 3
 _UNSCALED = 300  # steps of plain LSMR for each that the solve has taken
+_PATIENCE = 2.0  # nominal seconds that those may take in any case
 _SHRUNK = 10  # an x that loses this factor of its length was judged by too lenient a measure
 _REDUCTION = 1e-3  # of the residual, or of the tolerance for the gradient, by a correction
 
@@ -85,6 +86,7 @@ class Shortening:
         runner = self._correctors.plain.strategy.runner
         assert runner is not None
         most, costs = _UNSCALED * (driver.iterations + 10), runner.known.costs
+        most = min(most, int(max(_PATIENCE, 3 * runner.ledger.total) / costs.step(16, 2)))
         if fallback is not None and not fallback.refusal:
             most = 1 if fallback.method else min(most, 1 + int(costs.dense / costs.step() / 4))
         allowed, rounding = self._allowed(), driver.iterate.rounding()

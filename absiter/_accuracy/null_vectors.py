@@ -56,19 +56,23 @@ class NullVectors:
         It is ‖x − Aᴴy‖ / ‖x‖, which holds for any y, however wrong the factors that gave it.
         """
         strategy, system, backend = self._strategy, self._system, self._backend
-        if self._corrector.scales is not None or strategy.dense or not strategy.factored:
+        if strategy.dense or not strategy.factored:
             return math.inf
         assert strategy.method is not None and strategy.method.M is not None
-        left, length = x, backend.norm(x) or math.inf
+        left, length = (self._scales * x).astype(x.dtype), backend.norm(x) or math.inf
+
+        def share() -> float:
+            return float(np.linalg.norm(left / self._scales)) / length
+
         for _ in range(2):
             y = strategy.method.M.adjoint(left, system.image())
             left = left - system.A.adjoint(y, system.vector())
         # The factors weight the unknowns, so a y for the user's own norm may do much better.
-        if goal * length < backend.norm(left) < _IMPROVEMENT * goal * length:
-            for _ in range(_STEPS):
-                d = system.A.adjoint(system.A.apply(left, system.image()), system.vector())
-                left -= backend.dot(d, left) / (backend.norm(d) ** 2 or 1.0) * d
-        return backend.norm(left) / length
+        for _ in range(_STEPS if goal < share() < _IMPROVEMENT * goal else 0):
+            gradient = system.A.apply((left / self._scales**2).astype(x.dtype), system.image())
+            d = system.A.adjoint(gradient, system.vector())
+            left -= backend.norm(gradient) ** 2 / (np.linalg.norm(d / self._scales) ** 2 or 1) * d
+        return share()
 
     def sample(self, seed: int) -> Vector | None:
         """Return the null part of a random vector, or None if A has full column rank."""

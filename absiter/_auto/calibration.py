@@ -36,8 +36,6 @@ WITHOUT_SUPERNODES = 0.3  # the share of those three that is left for a band, or
 FACTOR_ENTRY, FACTOR_OPERATION = 1.2e-8, 2e-11  # seconds for an entry of the factors, and a flop
 SUBSTITUTION_ENTRY, SUBSTITUTION_UNKNOWN = 1e-9, 8e-8  # seconds in a solve with them
 BLOCK_SHARE, BLOCK = 0.25, 8  # the share of that for each column, in a block of at least so many
-SINGLE = 0.7  # the share of the work left in single precision
-SINGLE_SOLVES = 6  # the substitutions that it then takes
 NORMAL_ENTRY = 2.5e-8  # seconds to form an entry of the normal equations
 NORMAL_SOLVES = 4  # the substitutions that a solve by them takes
 REGULARIZED = 8  # the cost of regularised factors, in units of plain ones
@@ -107,7 +105,6 @@ ENTRY_POWER = 0.35  # that of the entries is half of it and this
 IRREGULAR_ORDERINGS = 3  # analyses that factors are taken to cost at least, where it shows little
 LEAST_PILOT, PILOT_SHARE = 3000, 1 / 8  # its least number of unknowns for a pilot; the most share
 PILOT_STEPS = 16  # iterations
-SINGLE_ERROR = 5e-5  # of a solve in single precision, beyond which the whole may lose every digit
 PILOT_GROWTH = 1.4  # the factor in the iterations from the part to the whole, for multigrid
 
 # Giving a plan up
@@ -119,6 +116,7 @@ GRACE = 1 / 12  # the share of its budget that a plan may always spend
 CROSSINGS = 4  # of the graph that must fit into the budget, for one to be waited for
 OPTIMISM = 1.3  # the multiple of its budget that a plan may be heading for
 NEARLY = 1 / 4  # the share of its budget that it may always have left to go
+SUNK = 1 / 2  # after a set-up, the share of it that may be spent, and of the next plan be left
 SUPERLINEAR = 0.8  # the share of the steps in Chebyshev's bound that CG tends to need
 LONG_GRACE = 100  # iterations, of a plan that has nothing stronger to give way to
 

@@ -62,8 +62,8 @@ class CostModel:
         work = fit.ORDERING_ENTRY * entries + fit.ORDERING_UNKNOWN * unknowns
         return fit.FACTOR_CALL + (fit.DISSECTION if dissect else 1) * work
 
-    def factoring(self, fill: Fill | None, share: float = 1.0) -> float:
-        """Return the cost of the numerical factorisation, with a `share` of its arithmetic."""
+    def factoring(self, fill: Fill | None) -> float:
+        """Return the cost of the numerical factorisation."""
         from .._factors.allowance import superlu_cost
         from .._factors.candidates import available
 
@@ -71,7 +71,7 @@ class CostModel:
         filled, operations = (entries, 0.0) if fill is None else fill.size[:2]
         reading = fit.FACTOR_INPUT * entries + fit.FACTOR_UNKNOWN * unknowns
         work = fit.FACTOR_ENTRY * width * filled + fit.FACTOR_OPERATION * operations
-        work = share * work if available() else superlu_cost(filled, operations)
+        work = work if available() else superlu_cost(filled, operations)
         share = 1 if fill is None or fill.has_supernodes else fit.WITHOUT_SUPERNODES
         return share * (fit.FACTOR_CALL + width * reading) + work
 

@@ -139,16 +139,19 @@ class Policy:
             cost, chance = outlook.price(other), outlook.chance(other)
             otherwise = 0.0 if chance == 1 else (1 - chance) * expected
             expected = min(expected, cost / chance, cost + otherwise)
+        finish = min(fit.SUNK * expected / step, plan.most / 2) if plan.setup else 0.0
         if plan.setup:
             expected = min(expected, _price_of_factors(others, outlook) - outlook.spent)
         steps = min(max(expected, plan.solve) / step, most)
         # Until the steps have crossed the graph, the rate says little about the rate to come.
         crossing = self.known.A.depth / plan.reach
         grace = max(fit.GRACE * steps, crossing if fit.CROSSINGS * crossing < steps else 0)
+        if not plan.complete:
+            grace = max(grace, fit.SUNK * plan.setup / step)
         unsettled = [other for other in others if other.inquiry]
         if unsettled and self.known.A.sparse is None:  # the inquiry may change everything
             grace = min(grace, fit.FIRST_LOOK)
-        return Budget(steps, grace, not others or others[0].inquiry is None)
+        return Budget(steps, grace, not others or others[0].inquiry is None, finish)
 
 
 def _price_of_factors(plans: list[Plan], outlook: Outlook) -> float:

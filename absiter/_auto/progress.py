@@ -16,6 +16,7 @@ class Budget(NamedTuple):
     steps: float
     grace: float
     settled: bool = True  # no further inquiry would change it
+    finish: float = 0.0  # so many more are worth taking, whatever has been spent
 
 
 class ProgressTest:
@@ -76,7 +77,7 @@ class ProgressTest:
     def _is_slow(self, done: int, remaining: float, budget: Budget) -> bool:
         steps = min(budget.steps, self._most)
         # The longer a plan has run, the more often its projections have proved too hopeful.
-        slow = remaining > max(fit.OPTIMISM * steps - done, fit.NEARLY * steps)
+        slow = remaining > max(fit.OPTIMISM * steps - done, fit.NEARLY * steps, budget.finish)
         return slow and done >= min(budget.grace, steps)
 
 

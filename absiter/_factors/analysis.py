@@ -61,17 +61,16 @@ class Analysis:
         found = self._with_pattern(A, trusting=False)
         return found is not None and self._pattern.has_symmetric_values(found) == self.symmetric
 
-    def factor(self, A: Sparse, single: bool = False) -> SparseFactors:
+    def factor(self, A: Sparse) -> SparseFactors:
         """Return factors of A, good enough for a few steps of GMRES. Earlier ones stay valid.
 
         A has the pattern and the field that were analysed, and any values. Index arrays that are
-        the very objects analysed are taken to be unchanged. With `single` the factors are in single
-        precision, unless that proves too little. A singular A raises LinAlgError, or gets factors
-        that solve consistent systems. Factors that would not fit raise MemoryError.
+        the very objects analysed are taken to be unchanged. A singular A raises LinAlgError, or
+        gets factors that solve consistent systems. Factors that would not fit raise MemoryError.
         """
         wide = self._checked(A)
         dtype = A.dtype if A.dtype.kind in "fc" else wide.dtype
-        return SparseFactors(self._candidates_for(wide).factor(wide, single), A.shape[0], dtype)
+        return SparseFactors(self._candidates_for(wide).factor(wide), A.shape[0], dtype)
 
     def library_factors(self, A: Sparse) -> SparseFactors | None:
         """Do as `factor`, but return None rather than resort to SuperLU."""
@@ -87,10 +86,10 @@ class Analysis:
         A = _finite(self._checked(A))
         if A.shape[0] == 0:
             return A.dtype.type(1), np.float64(0)
-        if (factors := self._in_double(A, factors)) is not None:
+        if (factors := self._factors_of(A, factors)) is not None:
             if (answer := factors.slogdet()) is not None:
                 return answer
-            _, numeric, accuracy, _ = factors.checked
+            _, numeric, accuracy = factors.checked
             if numeric.slogdet and accuracy.is_stable and not numeric.lifted:
                 return slogdet_unless_singular(A, numeric)
         try:
@@ -110,7 +109,7 @@ class Analysis:
         if A.shape[0] == 0:
             return 0, 0, 0
         real = A.dtype.kind != "c"
-        if real and (factors := self._in_double(A, factors)) and (answer := factors.inertia()):
+        if real and (factors := self._factors_of(A, factors)) and (answer := factors.inertia()):
             return answer
         if available() and (not real or self.library == "LAPACK"):
             # The real form has each eigenvalue twice.
@@ -120,8 +119,8 @@ class Analysis:
                 return answer if real else (answer[0] // 2, answer[1] // 2, 0)
         return count_eigenvalues(A)
 
-    def _in_double(self, A: Sparse, factors: SparseFactors | None) -> SparseFactors | None:
-        if factors is not None and not factors.single:
+    def _factors_of(self, A: Sparse, factors: SparseFactors | None) -> SparseFactors | None:
+        if factors is not None:
             return factors
         with contextlib.suppress(np.linalg.LinAlgError):
             return self.library_factors(A)

@@ -62,7 +62,7 @@ class Band:
 class BandCholesky:
     """Factors of a real definite matrix, of either sign."""
 
-    library, kind, has_single, lifts = "LAPACK", "ldl", False, False
+    library, kind, lifts = "LAPACK", "ldl", False
 
     def __init__(self, A: Sparse, band: Band) -> None:
         (i, j), self._band, rows = band.coordinates(), band, band.width + 1
@@ -72,7 +72,7 @@ class BandCholesky:
         entries = float(band.n * rows - rows * band.width // 2)
         self.size = FactorSize(entries, entries * rows, 8.0 * band.n * rows + 24 * len(i))
 
-    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
+    def factor(self, A: Sparse, floor: float, again: bool = False) -> Numeric:
         """Factor A. No scaling would change the rounding."""
         band, (factor, substitute) = self._band, self._routines
         stored = np.zeros(band.n * (band.width + 1))
@@ -97,7 +97,7 @@ class BandCholesky:
 class BandLu:
     """Factors with rows exchanged, of any matrix."""
 
-    library, kind, has_single, lifts = "LAPACK", "lu", False, False
+    library, kind, lifts = "LAPACK", "lu", False
 
     def __init__(self, A: Sparse, band: Band) -> None:
         (i, j), self._band = band.coordinates(), band
@@ -109,7 +109,7 @@ class BandLu:
         operations = 2.0 * band.n * below * (below + above) * (4 if A.dtype.kind == "c" else 1)
         self.size = FactorSize(entries, operations, A.dtype.itemsize * entries + 32 * len(i))
 
-    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
+    def factor(self, A: Sparse, floor: float, again: bool = False) -> Numeric:
         """Factor A with its rows scaled. No pivot is lifted, so one that is zero is an error."""
         band, sides, (factor, substitute) = self._band, self._sides, self._routines
         stored, sizes = np.zeros(band.n * self._height, A.dtype), row_maxima(A)

@@ -13,7 +13,7 @@ from .._types import Sparse
 from . import band_adapter, pardiso_adapter, rslab_adapter, superlu_adapter
 from .expanders import extrapolated_size
 from .pattern import Pattern
-from .probes import Accuracy, Probe, measure
+from .probes import Probe, measure
 from .sparse_factors import Checked
 from .symbolic import FactorSize, LibraryError, Numeric, Symbolic
 
@@ -24,8 +24,7 @@ _MOST_FOR_PARDISO = 2**31 - 1
 _MOST_IN_KLU_BLOCK = 20_000
 # Floors for the pivots of an equilibrated matrix. The first lifts only what rounding has made;
 # the second, near √ε, balances the change in A against the growth that a zero pivot causes.
-_ROUNDING_FLOOR, _STATIC_FLOOR, _SINGLE_FLOOR = 1e-14, 1e-8, 1e-5
-_SINGLE_CONTRACTION = 0.05
+_ROUNDING_FLOOR, _STATIC_FLOOR = 1e-14, 1e-8
 _CHEAP = 1e8  # operations that SuperLU does in a moment
 _MODEST = 2**25  # bytes; factors that have fitted once are not worth another look at the limits
 
@@ -120,13 +119,12 @@ class Candidates:
             if (symbolic := self._made[k]) is not None:
                 yield symbolic
 
-    def factor(self, A: Sparse, single: bool = False) -> Checked:
+    def factor(self, A: Sparse) -> Checked:
         """Return the first factors that pass the check, or else SuperLU's."""
-        found = None if single else self._as_before(A)
-        found = found or self.by_library(A, single)
+        found = self._as_before(A) or self.by_library(A)
         if found is None:
             return self._by_superlu(A)
-        if not found.single and found.accuracy.seems_singular:
+        if found.accuracy.seems_singular:
             # Lifted pivots may hide that A is singular, which exchanges of rows would show.
             if self.size.operations < _CHEAP:
                 exchanged = self._by_superlu(A)
@@ -152,7 +150,7 @@ class Candidates:
             return None
         return self._judged(symbolic, floor, A, probe, numeric)
 
-    def by_library(self, A: Sparse, single: bool = False) -> Checked | None:
+    def by_library(self, A: Sparse) -> Checked | None:
         """Return the first factors that pass the check, or None if only SuperLU is left."""
         if self.library == "SuperLU":
             return None
@@ -163,9 +161,6 @@ class Candidates:
         floors = [_ROUNDING_FLOOR, _STATIC_FLOOR][:: 1 if self._pattern.diagonal(A).all() else -1]
         for symbolic in self._analyses(A):
             require_room(symbolic.size.bytes, "the factors")
-            if single and symbolic.has_single and (found := _in_single(symbolic, A, probe)):
-                return found
-            single = False
             for floor in floors if symbolic.lifts else floors[:1]:
                 try:
                     numeric = symbolic.factor(A, floor)
@@ -244,15 +239,5 @@ def _suits_klu(A: Sparse) -> bool:
     return bool(np.bincount(labels, np.diff(A.indptr)).max() <= _MOST_IN_KLU_BLOCK)
 
 
-def _name(symbolic: Symbolic, precision: str = "") -> str:
-    return f"{symbolic.kind} ({symbolic.library}{precision})"
-
-
-def _in_single(symbolic: Symbolic, A: Sparse, probe: Probe) -> Checked | None:
-    try:
-        numeric = symbolic.factor(A, _SINGLE_FLOOR, single=True)
-    except LibraryError:
-        return None
-    if not (rate := probe.contraction(A, numeric.solve)) <= _SINGLE_CONTRACTION:
-        return None
-    return Checked(_name(symbolic, ", single"), numeric, Accuracy(rate, rate, rate, rate), True)
+def _name(symbolic: Symbolic) -> str:
+    return f"{symbolic.kind} ({symbolic.library})"

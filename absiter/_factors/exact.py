@@ -20,7 +20,7 @@ def refined_factors(A: Sparse, tolerance: float) -> SparseFactors | None:
         analysis = min(analysis, analyse(A, dissect=True), key=lambda each: each.operations)
     if (factors := analysis.library_factors(A)) is None:
         return None
-    name, numeric, accuracy, _ = factors.checked
+    name, numeric, accuracy = factors.checked
     if accuracy.residual > tolerance or numeric.lifted:
         own = A.copy()  # the caller may change A
         numeric = numeric._replace(

@@ -101,7 +101,7 @@ def _pardiso(
 class Pardiso:
     """Supernodal LDLᵀ or LU, in double precision."""
 
-    library, has_single, lifts = "PARDISO", False, True
+    library, lifts = "PARDISO", True
 
     def __init__(
         self, A: Sparse, pattern: Pattern, symmetric: bool, dissect: bool, matching: bool
@@ -139,7 +139,7 @@ class Pardiso:
             handle.drop_factors()
             self._unused.append(handle)
 
-    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
+    def factor(self, A: Sparse, floor: float, again: bool = False) -> Numeric:
         """Factor A, lifting to `floor` the smaller pivots of its equilibrated form."""
         symmetric, _, matching = self._options
         rows = columns = np.ones(A.shape[0])

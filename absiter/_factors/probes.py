@@ -109,18 +109,6 @@ class Probe:
         backward = residual * size / self._length
         return Accuracy(residual, error, left, worst, backward, (self.rows, self.columns))
 
-    @np.errstate(all="ignore")
-    def contraction(self, A: Sparse, solve: Solve) -> float:
-        """Return the factor by which a second step of refinement shrinks the error.
-
-        The first leaves the error where the factors are worst, which no residual would show.
-        """
-        first = self.x - self._solved(solve, self._times(A, self.x))
-        if (size := norms(first)) <= 1e-12 * self._length:
-            return 0.0
-        second = first - self._solved(solve, self._times(A, first))
-        return float(np.maximum(norms(second) / size, size / self._length))
-
 
 def measure(A: Sparse, solve: Solve, probe: Probe | None = None) -> Accuracy:
     """Return the accuracy of factors, by a probe that was made for this A."""

@@ -94,7 +94,7 @@ def can_match() -> bool:
 class Rslab:
     """Supernodal LDLᵀ or LU. `matching` orders rows for a large diagonal, and delays pivots."""
 
-    library, has_single, lifts = "rslab", True, True
+    library, lifts = "rslab", True
 
     def __init__(
         self, A: Sparse, pattern: Pattern, symmetric: bool, dissect: bool, matching: bool = False
@@ -129,12 +129,10 @@ class Rslab:
         self._stack = stack_size(self._handle.n_levels)
         self._brief = _is_brief(self.size, A) and self._stack == stack_size(0)
 
-    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
+    def factor(self, A: Sparse, floor: float, again: bool = False) -> Numeric:
         """Factor A, lifting to `floor` the smaller pivots of its equilibrated form."""
         options: dict[str, Any] = {"preconditioner": floor, "threads": _threads(A)}
         real = A.dtype.kind != "c"
-        if single:
-            options["factor_dtype"] = "float32" if real else "complex64"
         if self.kind == "ldl":
             diagonal = self._pattern.diagonal(A)
             one_sign = diagonal.real.min() > 0 or diagonal.real.max() < 0
@@ -142,8 +140,7 @@ class Rslab:
         factors = self._run(A.data.take(self._places), options)
         lease = Lease(factors, _ignore)
         solve, transposed = _solves(lease, self.size.entries)
-        solves = solve, solve if self.kind == "ldl" else transposed
-        solve, transposed = map(_within_range, solves) if single else solves
+        transposed = solve if self.kind == "ldl" else transposed
         inertia = factors.inertia if self.kind == "ldl" and real else None
         slogdet = functools.partial(_slogdet, lease)
         return Numeric(solve, transposed, factors.heap_bytes, factors.n_perturbed, slogdet, inertia)
@@ -164,7 +161,7 @@ class Rslab:
 class Klu:
     """LU of the diagonal blocks of a block triangular form, with rows exchanged freely."""
 
-    library, kind, has_single, lifts = "rslab", "klu", False, False
+    library, kind, lifts = "rslab", "klu", False
 
     def __init__(self, A: Sparse, pattern: Pattern) -> None:
         if not can_map(_analysis_bytes(A)):
@@ -183,7 +180,7 @@ class Klu:
         self._brief = _is_brief(self.size, A)
         self._unused: collections.deque[Any] = collections.deque(maxlen=1)
 
-    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
+    def factor(self, A: Sparse, floor: float, again: bool = False) -> Numeric:
         """Factor A. No pivot is lifted, so one that is zero is an error."""
         values = A.data.take(self._places)
         try:
@@ -251,16 +248,6 @@ def _threads(A: Sparse) -> int:
 def _analysis_bytes(A: Sparse) -> int:
     """Return what an analysis allocates, with a margin: Rust aborts if an allocation fails."""
     return _OVERHEAD + 100 * A.nnz + 500 * A.shape[0]
-
-
-def _within_range(solve: Solve) -> Solve:
-    """Scale each right-hand side by a power of 2, so that single precision can hold it."""
-
-    def scaled_solve(b: Array) -> Array:
-        scales = np.ldexp(1.0, np.frexp(abs(b).max(axis=0))[1].clip(-1000, 1000))
-        return solve(b / scales) * scales
-
-    return scaled_solve
 
 
 def _size(fronts: list[tuple[int, int]], A: Sparse, symmetric: bool) -> FactorSize:

@@ -21,7 +21,6 @@ class Checked(NamedTuple):
     name: str
     numeric: Numeric
     accuracy: Accuracy
-    single: bool = False
 
 
 class SparseFactors(Preconditioner):
@@ -33,8 +32,6 @@ class SparseFactors(Preconditioner):
         Whether a pivot was lifted, or A seems singular.
     seems_singular : bool
         Whether a solve with a known answer has kept fewer than three digits.
-    single : bool
-        Whether they are in single precision.
     bytes : float
         The memory that they hold.
     residual : float
@@ -42,9 +39,9 @@ class SparseFactors(Preconditioner):
     """
 
     def __init__(self, found: Checked, n: int, dtype: np.dtype[Any]) -> None:
-        self.checked, self.single, self.bytes = found, found.single, found.numeric.bytes
+        self.checked, self.bytes = found, found.numeric.bytes
         self.residual = found.accuracy.residual
-        self.seems_singular = not found.single and found.accuracy.seems_singular
+        self.seems_singular = found.accuracy.seems_singular
         # No bound method is stored: with a cycle, the memory would wait for the collector.
         wide = _COMPLEX if dtype.kind == "c" else _REAL
         self._scales, self._turned = found.accuracy.scales, False
@@ -78,7 +75,7 @@ class SparseFactors(Preconditioner):
     @property
     def is_reliable(self) -> bool:
         """Whether the probe has shown A to be regular, and `errors` may be called."""
-        return self._scales is not None and not (self.single or self.seems_singular)
+        return self._scales is not None and not self.seems_singular
 
     def errors(self, X: Array, R: Array) -> tuple[Array, Array]:
         """Return each column's backward error as if A were equilibrated, and its relative error.
@@ -104,7 +101,7 @@ class SparseFactors(Preconditioner):
 
     @property
     def _are_those_of_a(self) -> bool:
-        return not (self.perturbed or self.single) and self.checked.accuracy.is_clean
+        return not self.perturbed and self.checked.accuracy.is_clean
 
 
 def _substitute(numeric: Numeric, wide: np.dtype[Any], B: Array, trans: str) -> Array:

@@ -28,10 +28,10 @@ _THRESHOLD = 1e-3  # a pivot on the diagonal is at least this share of its colum
 class SuperLu:
     """LU with rows exchanged. It keeps no analysis, and raises LinAlgError for a singular A."""
 
-    library, kind, has_single, lifts = "SuperLU", "lu", False, False
+    library, kind, lifts = "SuperLU", "lu", False
     size = FactorSize(0.0, 0.0, 0.0)  # counting is dear, and is left to `size_of`
 
-    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
+    def factor(self, A: Sparse, floor: float, again: bool = False) -> Numeric:
         """Factor A."""
         return factor_regular(A)
 

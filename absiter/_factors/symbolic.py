@@ -41,14 +41,13 @@ class Symbolic(Protocol):
 
     library: str
     kind: str  # "ldl", "lu" or "klu"
-    has_single: bool
     lifts: bool  # whether `floor` has any effect
 
     @property
     def size(self) -> FactorSize:
         """What the factors will take."""
 
-    def factor(self, A: Sparse, floor: float, single: bool = False, again: bool = False) -> Numeric:
+    def factor(self, A: Sparse, floor: float, again: bool = False) -> Numeric:
         """Factor A, lifting to `floor` the smaller pivots of its equilibrated form.
 
         `again` allows the pivots of earlier factors to be kept.

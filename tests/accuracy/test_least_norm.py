@@ -182,8 +182,8 @@ def test_columns_that_could_share_their_products(monkeypatch):
     assert_close(absiter.solve(A, A @ X), X)
 
 
-@pytest.mark.parametrize("unit", [1.0, 1e3])
-def test_hundreds_of_null_vectors_are_not_searched_one_by_one(unit):
+@pytest.mark.parametrize(("form", "unit"), [("sparse", 1.0), ("sparse", 1e3), ("operator", 1.0)])
+def test_hundreds_of_null_vectors_are_not_searched_one_by_one(form, unit):
     """Workers in firms: each group of firms that no worker leaves gives one null vector."""
     rng, workers, firms = np.random.default_rng(6), 12_000, 3_000
     moves = (rng.random((workers, 6)) < 0.03) * rng.integers(-20, 21, (workers, 6))
@@ -191,7 +191,7 @@ def test_hundreds_of_null_vectors_are_not_searched_one_by_one(unit):
     rows, ones = np.arange(len(firm)), np.ones(len(firm))
     places = np.r_[rows, rows], np.r_[rows // 6, workers + firm]
     A = scipy.sparse.csr_array((np.r_[ones, unit * ones], places))
-    result = absiter.solve(A, rng.standard_normal(len(rows)))
+    result = absiter.solve(FORMS[form](A), rng.standard_normal(len(rows)))
     assert result.converged and "minimum norm" not in result.message and result.matvecs < 1000
     count, groups = scipy.sparse.csgraph.connected_components(A.T @ A)
     null = np.r_[np.ones(workers), np.full(firms, -1 / unit)]

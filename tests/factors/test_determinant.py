@@ -122,12 +122,10 @@ def test_delayed_pivots_count_any_pattern(n, seed, diagonal):
     assert count_eigenvalues(A) == counts(A)
 
 
-def test_factors_vouch_only_in_double_precision(rslab):
+def test_factors_of_a_single_precision_matrix_vouch_in_double(rslab):
     A = P(15)
-    analysis = analyse(A)
-    single, double = analysis.factor(A, single=True), analysis.factor(A)
-    assert (single.single, single.slogdet(), single.inertia()) == (True, None, None)
-    assert double.inertia() == analysis.inertia(A, single) == (225, 0, 0)
+    double = analyse(single := A.astype(np.float32)).factor(single)
+    assert double.inertia() == (225, 0, 0)
     assert double.slogdet() == pytest.approx(np.linalg.slogdet(A.toarray()))
 
 

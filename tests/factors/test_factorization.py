@@ -132,14 +132,13 @@ def test_the_peak_is_near_rslab_s_own_plan(rslab, A):
     assert 0.6 < analysis.bytes / plan["peak_bytes"] < 2
 
 
-@pytest.mark.parametrize("single", [False, True])
 @pytest.mark.parametrize("symmetric", [False, True])
-def test_scales_do_not_matter(library, symmetric, single):
+def test_scales_do_not_matter(library, symmetric):
     left = 10 ** np.random.default_rng(0).uniform(-20, 20, K * K)
     right = left if symmetric else left[::-1] ** 0.25
     A = sp.csr_array(sp.diags_array(left) @ P(K) @ sp.diags_array(right))
     x = normal(0, K * K)
-    M = analyse(A).factor(A, single=single)
+    M = analyse(A).factor(A)
     assert_close(right * refined(A, M, A @ (x / right), 5), x, 1e-8)
 
 
@@ -158,17 +157,6 @@ def test_an_analysis_serves_new_values_and_keeps_the_old_factors(library):
         analyse(A[:-1])
 
 
-def test_single_precision_is_kept_only_where_it_contracts(rslab):
-    A, x = P(30), normal(0, 900)
-    M = analyse(A).factor(A, single=True)
-    assert M.name == "ldl (rslab, single)"
-    for scale in 1e-200, 1, 1e200:
-        assert_close(refined(A, M, scale * (A @ x)) / scale, x, 1e-12)
-    line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(900, 900))
-    beam = sp.csr_array(line @ line)
-    assert analyse(beam).factor(beam, single=True).name == "ldl (rslab)"
-
-
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64])
 def test_the_result_has_the_precision_of_the_matrix(library, dtype):
     A, x = P(10).astype(dtype), normal(0, 100).astype(dtype)
@@ -178,15 +166,12 @@ def test_the_result_has_the_precision_of_the_matrix(library, dtype):
 
 
 @pytest.mark.parametrize("cheap", [0, 1e8])
-@pytest.mark.parametrize("single", [False, True])
 @pytest.mark.parametrize("k", [2, 9, 40])
-def test_a_singular_laplacian_gets_usable_factors_or_an_error(
-    library, monkeypatch, k, single, cheap
-):
+def test_a_singular_laplacian_gets_usable_factors_or_an_error(library, monkeypatch, k, cheap):
     monkeypatch.setattr(candidates, "_CHEAP", cheap)
     A, x = neumann(k), normal(0, k * k)
     try:
-        y = analyse(A).factor(A, single=single) @ (A @ x)
+        y = analyse(A).factor(A) @ (A @ x)
     except np.linalg.LinAlgError:
         assert k == 2 or library == "SuperLU" or cheap
     else:
@@ -224,7 +209,7 @@ def test_superlu_stands_behind_a_faulty_library(rslab, monkeypatch, fault):
     method = "__init__" if fault == "analysis" else "factor"
     monkeypatch.setattr(rslab_adapter.Rslab, method, faulty)
     A, x = P(K), normal(0, K * K)
-    M = analyse(A).factor(A, single=True)
+    M = analyse(A).factor(A)
     assert M.name == "lu (SuperLU)"
     assert_close(M @ (A @ x), x, 1e-10)
     assert_close(precond.lu(A) @ (A @ x), x, 1e-10)

@@ -5,12 +5,9 @@ an estimate from a part of A, an analysis, and a second analysis by nested disse
 """
 
 import functools
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..._backend.jit_policy import count_factoring, suits_kernels
 from ..._methods.krylov.gmres import FGMRES
@@ -23,17 +20,13 @@ from ..plan import Plan, Recipe
 
 
 class CompleteFactors(Recipe):
-    """In double precision, or in `single` if that is good enough on a part of A."""
+    """They are in double precision: single saves little, and fails too often."""
 
     label, profile, factors = "lu", fit.FACTORS, True
 
-    def __init__(self, single: bool) -> None:
-        self._single = single
-
     def plans(self, known: Knowledge) -> Iterator[Plan]:
         A, costs, fill = known.A, known.costs, known.fill
-        large = A.square and fit.PILOT_SHARE * A.size >= fit.LEAST_PART
-        if A.sparse is None or (self._single and not (large and fill and A.full_diagonal)):
+        if A.sparse is None:
             return
         forming = 0.0
         if not A.square:
@@ -54,38 +47,21 @@ class CompleteFactors(Recipe):
                 once *= fit.IRREGULAR_ORDERINGS
         elif not fill.fits:
             return
-        elif self._single and self not in known.pilots:
-            inquiry = self._pilot
-        if known.pilots.get(self, 0) > fit.SINGLE_ERROR:
-            return
         step = costs.substitution(fill)
         yield self.plan(
             known,
             FGMRES if A.square else Orthomin,
             20 if A.square else 30,
             once=once,
-            setup=forming + costs.factoring(fill, fit.SINGLE if self._single else 1) + step,
+            setup=forming + costs.factoring(fill) + step,
             paid=forming * known.square_form.is_formed,
-            solve=step
-            * (fit.SINGLE_SOLVES if self._single else 1 if A.square else fit.NORMAL_SOLVES),
+            solve=step * (1 if A.square else fit.NORMAL_SOLVES),
             step=step,
             chance=1.0,
             complete=True,
             least_squares=not A.square,
             inquiry=inquiry,
         )
-
-    def _pilot(self, known: Knowledge) -> Knowledge:
-        """Find the error that single precision leaves on a part of A."""
-        from ..._factors.analysis import analyse
-
-        part = known.A.part(max(fit.LEAST_PART, round(fit.PART * known.A.size)))
-        try:
-            factors = analyse(part).factor(part, single=True)
-            error = factors.residual if factors.single else math.inf
-        except np.linalg.LinAlgError:
-            error = math.inf
-        return replace(known, pilots={**known.pilots, self: error})
 
     def build(self, known: Knowledge) -> Any:
         from ..._factors.allowance import allowance
@@ -99,7 +75,7 @@ class CompleteFactors(Recipe):
         if suits_kernels(known.A.system.shape, known.A.nonzeros):
             count_factoring(cost)
         with allowance(max(known.costs.longest_setup, fit.OVERRUN * cost)):
-            factors = fill.analysis.factor(square.sparse, single=self._single)
+            factors = fill.analysis.factor(square.sparse)
         return known.square_form.inverse(factors)
 
 
