@@ -59,14 +59,13 @@ class Shortening:
     def _shorten_by(self, corrector: Corrector) -> bool:
         """Tell whether x has the least norm now. If it would fit worse, it stays as it was."""
         driver, iterate, backend = self._driver, self._driver.iterate, self._backend
-        tolerance = min(self._test.backward_tolerance, self._test.error_tolerance) / 10
-        bounded = self._test.error_tolerance / 3
+        tolerance = self._test.error_tolerance / 3
         first, estimate, allowed = iterate.x, driver.error_estimate, 0.0
         source = NullVectors(corrector, driver)
         for left in reversed(range(_ROUNDS)):
             x = iterate.x
             with corrector.counting():
-                assured = self._space.search(x - self._origin, source, tolerance, bounded)
+                assured = self._space.search(x - self._origin, source, tolerance)
             if not self._space.found:
                 break
             allowed = self._allowed() if x is first else allowed

@@ -14,6 +14,7 @@ from .._types import Array, Vector
 from .corrector import Corrector
 
 _PASSES = 4
+_GAIN = 0.8  # the factor by which a bound has to fall, for a further pass
 _STEPS, _IMPROVEMENT = 12, 30  # of steepest descent on a bound, and the most that they may gain
 _NULL = 50  # in units of eps, the backward error to which each equation of A n = 0 has to hold
 # A random vector has a part of about 0.3 along any direction, and less than this once in 1,000.
@@ -64,8 +65,11 @@ class NullVectors:
         def share() -> float:
             return float(np.linalg.norm(left / self._scales)) / length
 
-        for _ in range(2):
-            y = strategy.method.M.adjoint(left, system.image())
+        before = math.inf
+        for k in range(_STEPS):  # the shift of the factors leaves a part of the weakest modes
+            if k >= 2 and not goal < share() < _GAIN * before:
+                break
+            before, y = share(), strategy.method.M.adjoint(left, system.image())
             left = left - system.A.adjoint(y, system.vector())
         # The factors weight the unknowns, so a y for the user's own norm may do much better.
         for _ in range(_STEPS if goal < share() < _IMPROVEMENT * goal else 0):

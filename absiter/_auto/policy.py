@@ -135,7 +135,8 @@ class Policy:
         if firm and (plans := self._remaining(outlook)) and plans[0].inquiry:
             self._inquire(plans[0])
         expected, others = outlook.fallback, self._remaining(outlook)
-        for other in reversed(others):
+        sure = _price_of_factors(others, outlook) < math.inf  # then no last resort gets its turn
+        for other in reversed([each for each in others if not (sure and each.last_resort)]):
             cost, chance = outlook.price(other), outlook.chance(other)
             otherwise = 0.0 if chance == 1 else (1 - chance) * expected
             expected = min(expected, cost / chance, cost + otherwise)
@@ -146,6 +147,8 @@ class Policy:
         # Until the steps have crossed the graph, the rate says little about the rate to come.
         crossing = self.known.A.depth / plan.reach
         grace = max(fit.GRACE * steps, crossing if fit.CROSSINGS * crossing < steps else 0)
+        if all(other.last_resort for other in others):  # they would have to cross it as often
+            grace = max(grace, min(fit.CROSSINGS * crossing, steps / 2))
         if not plan.complete:
             grace = max(grace, fit.SUNK * plan.setup / step)
         unsettled = [other for other in others if other.inquiry]
