@@ -102,6 +102,7 @@ RANKS_DISSECTED = 20_000  # unknowns in a rank's block, from which it is dissect
 PART, LEAST_PART = 1 / 32, 800  # its share of the unknowns, and its least number, for the fill
 STEEPEST = 2.1  # the highest power of the unknowns by which the operations grow on a mesh
 ENTRY_POWER = 0.35  # that of the entries is half of it and this
+THIN = 90  # operations for an entry of the factors, up to which supernodes may not pay
 IRREGULAR_ORDERINGS = 3  # analyses that factors are taken to cost at least, where it shows little
 LEAST_PILOT, PILOT_SHARE = 3000, 1 / 8  # its least number of unknowns for a pilot; the most share
 PILOT_STEPS = 16  # iterations

@@ -50,8 +50,9 @@ class Fill(NamedTuple):
         """Order by minimum fill or by nested dissection, and keep the better of those tried."""
         from .._factors.analysis import analyse
 
+        thin = self.on_mesh and 0 < self.size.operations <= fit.THIN * self.size.entries
         with phase("ordering the unknowns"):
-            found = analyse(A.sparse, dissect=dissect)
+            found = analyse(A.sparse, dissect=dissect, thin=thin)
         if self.analysis is not None and self.analysis.operations <= found.operations:
             found = self.analysis
         size = FactorSize(found.entries, found.operations, found.bytes)

@@ -18,9 +18,12 @@ from .symbolic import Inertia, Slogdet
 __all__ = ["Analysis", "analyse", "available"]
 
 
-def analyse(A: Sparse, dissect: bool = False) -> "Analysis":
-    """Order a square matrix by minimum fill, or by nested dissection, and size its factors."""
-    return Analysis(A, dissect)
+def analyse(A: Sparse, dissect: bool = False, thin: bool = False) -> "Analysis":
+    """Order a square matrix by minimum fill, or by nested dissection, and size its factors.
+
+    `thin` says that the columns of the factors are likely to be too short for supernodes.
+    """
+    return Analysis(A, dissect, thin=thin)
 
 
 class Analysis:
@@ -43,14 +46,14 @@ class Analysis:
         Whether the factors need a tree of dense blocks, as those of a band and KLU's do not.
     """
 
-    def __init__(self, A: Sparse, dissect: bool, bands: bool = True) -> None:
+    def __init__(self, A: Sparse, dissect: bool, bands: bool = True, thin: bool = False) -> None:
         if A.shape[0] != A.shape[1]:
             raise ValueError(f"only a square matrix has factors, but the shape is {A.shape}")
         A = canonical(A) if isinstance(A, scipy.sparse.csr_array) else canonical_csr(A)
         self._pattern, self._dissect = Pattern(A), dissect
         A = in_double(A)
         self._dtype, self.symmetric = A.dtype, self._pattern.has_symmetric_values(A)
-        self._candidates = Candidates(self._pattern, A, self.symmetric, dissect, bands)
+        self._candidates = Candidates(self._pattern, A, self.symmetric, dissect, bands, thin)
         self._for_asymmetry: Candidates | None = None
         self.library, self.is_triangle = self._candidates.library, self._candidates.kind == "ldl"
         self.has_supernodes = self.library != "LAPACK" and self._candidates.kind != "klu"

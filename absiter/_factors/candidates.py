@@ -22,6 +22,7 @@ Maker = Callable[[Sparse], Symbolic]
 _LEAST_FOR_PARDISO = 50_000  # entries of A; below that, loading MKL cannot pay
 _MOST_FOR_PARDISO = 2**31 - 1
 _MOST_IN_KLU_BLOCK = 20_000
+_THIN = 60  # operations for an entry of the factors, up to which KLU beats supernodes
 # Floors for the pivots of an equilibrated matrix. The first lifts only what rounding has made;
 # the second, near √ε, balances the change in A against the growth that a zero pivot causes.
 _ROUNDING_FLOOR, _STATIC_FLOOR = 1e-14, 1e-8
@@ -66,10 +67,17 @@ class Candidates:
     """
 
     def __init__(
-        self, pattern: Pattern, A: Sparse, symmetric: bool, dissect: bool, bands: bool = True
+        self,
+        pattern: Pattern,
+        A: Sparse,
+        symmetric: bool,
+        dissect: bool,
+        bands: bool = True,
+        thin: bool = False,
     ) -> None:
         self._pattern, self._symmetric, self._dissect = pattern, symmetric, dissect
         self._makers = _band_makers(pattern, A, symmetric) if bands else []
+        self._thin = thin
         self._made: dict[int, Symbolic | None] = {}
         self._libraries: list[Maker] | None = None
         self._last: _Success | None = None
@@ -90,6 +98,8 @@ class Candidates:
         B = A if A.nnz <= _MOST_IN_KLU_BLOCK else matched(A, symmetric)
         if not symmetric and _suits_klu(B):
             makers.insert(0, functools.partial(rslab_adapter.Klu, pattern=self._pattern))
+        elif not symmetric and self._thin and _has_klu():
+            makers.insert(0, functools.partial(_klu_if_thin, pattern=self._pattern))
         elif makers and rslab_adapter.load() is not None:
 
             def size_of(part: Sparse) -> FactorSize:
@@ -229,9 +239,20 @@ def _library_makers(pattern: Pattern, A: Sparse, symmetric: bool, dissect: bool)
     return makers
 
 
+def _has_klu() -> bool:
+    return rslab_adapter.load() is not None and rslab_adapter.can_match()
+
+
+def _klu_if_thin(A: Sparse, pattern: Pattern) -> Symbolic:
+    klu = rslab_adapter.Klu(A, pattern)
+    if klu.size.operations > _THIN * klu.size.entries:
+        raise LibraryError("supernodes would be quicker")
+    return klu
+
+
 def _suits_klu(A: Sparse) -> bool:
     """Tell whether A splits into diagonal blocks so small and sparse that supernodes cannot pay."""
-    if not A.nnz or rslab_adapter.load() is None or not rslab_adapter.can_match():
+    if not (A.nnz and _has_klu()):
         return False
     if A.nnz <= _MOST_IN_KLU_BLOCK:
         return True

@@ -33,6 +33,7 @@ _DISSECTION = {
 _SERIAL_SOLVES = {"solve_par_min_work": 2**62}
 _ENTRIES_PER_THREAD = 20_000  # of A
 _OVERHEAD = 2**25  # bytes for the calling thread, and for the small pools of single steps
+_AMPLE = 2**30  # bytes
 _BRIEF = 3e8  # operations, and 1,000 for each entry of A, that end before Ctrl-C would be missed
 _SHARED_FROM = 2e6  # entries of the factors times columns, from which a second thread pays
 _LANES, _WIDEST_BLOCK = 8, 32  # columns; a block costs as much as the next multiple of the first
@@ -146,7 +147,8 @@ class Rslab:
         return Numeric(solve, transposed, factors.heap_bytes, factors.n_perturbed, slogdet, inertia)
 
     def _run(self, values: Array, options: dict[str, Any]) -> Any:
-        if self._brief and not _pool_is_lost:  # this thread keeps its pool, which a child has lost
+        # This thread keeps its pool, which a child has lost.
+        if self._brief and not _pool_is_lost and _has_ample_room():
             return in_place(lambda: self._handle.factor(values, **options))
         stop, data = load().Interrupt(), int(self.size.bytes) + _OVERHEAD
         # The global pool is no way out here: a deep tree would overflow its stacks.
@@ -189,7 +191,7 @@ class Klu:
             factors = None
         if old_pivots := again and factors is not None:
             in_place(lambda: factors.refactor(values))
-        elif self._brief:
+        elif self._brief and _has_ample_room():
             factors = in_place(lambda: self._handle.factor(values))
         else:
             stop = load().Interrupt()
@@ -205,8 +207,13 @@ def _ignore(factors: Any) -> None:
 
 
 def _is_brief(size: FactorSize, A: Sparse) -> bool:
-    """Tell whether factoring needs no thread of its own, nor a look at the room for stacks."""
-    return size.operations + 1000 * A.nnz <= _BRIEF and left_by_rlimits() == sys.maxsize
+    """Tell whether factoring needs no thread of its own."""
+    return size.operations + 1000 * A.nnz <= _BRIEF
+
+
+def _has_ample_room() -> bool:
+    """Tell whether brief work fits beyond doubt, with the stacks of any number of threads."""
+    return left_by_rlimits() >= _AMPLE
 
 
 def _as_columns(values: Array, lines: Any) -> Sparse:

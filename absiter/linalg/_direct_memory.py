@@ -5,6 +5,7 @@ Patterns and values are compared by content, so an edit in place is never missed
 """
 
 import contextlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -100,7 +101,8 @@ class Memory:
         if note.fill < fit.WORTH_ANALYSING and (many or note.calls == 1):
             return False
         self._rent += least_superlu_cost(A) + note.fill
-        return self._rent >= fit.IMPORTING
+        loaded = "absiter._auto.runner" in sys.modules  # then only the factors' modules are left
+        return self._rent >= fit.IMPORTING / (4 if loaded else 1)
 
     def trim(self) -> None:
         """Let go of the oldest set-ups, until the rest are few and small enough."""

@@ -84,6 +84,15 @@ def test_slow_least_squares_moves_to_the_normal_equations():
     assert_close(result.x, x, 1e-4)
 
 
+@pytest.mark.parametrize(("shape", "kind"), [((12, 1500), "klu"), ((130, 130), "lu")])
+def test_a_thin_graph_is_factored_without_supernodes(shape, kind):
+    A = shuffled(gallery.convection_diffusion(shape, 0.01) - 0.3 * sp.eye_array(np.prod(shape)))
+    x = normal(0, A.shape[0])
+    result = absiter.solve(A, A @ x)
+    assert result.attempts[-1].preconditioner == f"{kind} (rslab)"
+    assert_close(result.x, x, 1e-6)
+
+
 @pytest.mark.parametrize("form", ["tall", "rank deficient", "wide"])
 def test_elliptic_normal_equations_get_multigrid(form):
     D = differences(36)
