@@ -4,7 +4,19 @@ import argparse
 import itertools
 import re
 
-from benchmarks import dense, direct, paper, ranks, spsolve, startup, strategy, sweeps, twelve
+from benchmarks import (
+    dense,
+    direct,
+    fitting,
+    kkt,
+    paper,
+    ranks,
+    spsolve,
+    startup,
+    strategy,
+    sweeps,
+    twelve,
+)
 from benchmarks.petsc_multigrid import PetscMultigrid
 
 # Each benchmark, with the values to run of each of its parameters.
@@ -20,6 +32,9 @@ SELECTED = [
     (strategy.ManySides.track_time, ["poisson 2-D", "poisson"]),
     (strategy.track_recycling,),
     (dense.LeastSquares.track_time,),
+    (fitting.Deblurring.track_bounded, ["sparse"]),
+    (fitting.DampingPath.track_time, fitting.DampingPath.params[0], ["sparse"]),
+    (kkt.OptimalControl.track_solve, *kkt.OptimalControl.params),
     (twelve.Twelve.track_speedup, twelve.NAMES, [60_000], ["sparse", "operator"]),
     (twelve.SmallCalls.track_time, twelve.NAMES, [3, 1000], ["sparse", "dense"]),
     (twelve.SmallSolve.track_time,),
