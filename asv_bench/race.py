@@ -66,7 +66,8 @@ def installed(solver):
 def solve_apart(file, solver, seconds):
     command = [interpreter(solver), __file__, "--one", str(file), solver]
     empty = tempfile.TemporaryDirectory()
-    env = os.environ | ({"NUMBA_CACHE_DIR": empty.name} if solver == "cold" else {})
+    env = os.environ | {"ABSITER_COMPILE": "auto"}  # as users have it, unlike the other benchmarks
+    env |= {"NUMBA_CACHE_DIR": empty.name} if solver == "cold" else {}
     with (
         empty,
         tempfile.TemporaryFile("w+") as errors,

@@ -277,8 +277,10 @@ def _floating(dtype: np.dtype[Any]) -> np.dtype[Any]:
 def _by_superlu(A: Sparse, b: Array, permc_spec: str | None) -> Array:
     """Do as SciPy's `spsolve`, whose own warning would name our line and not the caller's."""
     by_rows = A.format == "csr"
+    # Setting wide panels up takes a third of the time of a tiny matrix.
+    options = {"relax": 1, "panel_size": 1} if A.nnz < fit.WORTH_REPEATING else {}
     try:
-        factors = scipy_originals.splu(A.T if by_rows else A, permc_spec)
+        factors = scipy_originals.splu(A.T if by_rows else A, permc_spec, **options)
     except RuntimeError as error:
         if "singular" not in str(error):
             raise
