@@ -25,10 +25,12 @@ def share_of_scipys_time(shape, run, tolerance=1e-9, **options):
 
 
 def once(library, A, b):
+    absiter.linalg.clear_cache()  # or a later round would meet a matrix that it knows
     return library.spsolve(A, b)
 
 
 def fifty_times(library, A, b):
+    absiter.linalg.clear_cache()
     solve = library.factorized(A)
     return [solve(b) for _ in range(50)][-1]
 

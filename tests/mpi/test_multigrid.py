@@ -14,8 +14,8 @@ from .test_mpi import HERE, mpiexec, pytestmark  # noqa: F401
             "steps_stay_level partitions kinds scaled_unknowns singular adjoints refusals failures",
         ),
         (2, "scattered_rows graphs_without_a_good_cut"),
-        (3, "galerkin_products fewer_ranks large"),
-        (4, "empty_rank scattered_rows elasticity"),
+        (3, "galerkin_products fewer_ranks large elasticity"),
+        (4, "empty_rank scattered_rows"),
     ],
 )
 def test_multigrid(ranks, checks):
