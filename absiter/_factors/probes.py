@@ -32,8 +32,8 @@ class Accuracy(NamedTuple):
     error: float
     refined: float
     worst: float  # the largest error in one unknown, which shows a null vector however short
-    backward: float = 0.0  # the residual over the solution
-    scales: tuple[Array, Array] | None = None  # of the rows and of the columns
+    backward: float  # the residual over the solution
+    scales: tuple[Array, Array]  # of the rows and of the columns
 
     @property
     def is_usable(self) -> bool:

@@ -69,20 +69,19 @@ class SparseFactors(Preconditioner):
 
     def of_adjoint(self) -> "SparseFactors":
         twin: Any = super().of_adjoint()
-        twin._scales, twin._turned = self._scales and self._scales[::-1], not self._turned
+        twin._scales, twin._turned = self._scales[::-1], not self._turned
         return twin
 
     @property
     def is_reliable(self) -> bool:
         """Whether the probe has shown A to be regular, and `errors` may be called."""
-        return self._scales is not None and not self.seems_singular
+        return not self.seems_singular
 
     def errors(self, X: Array, R: Array) -> tuple[Array, Array]:
         """Return each column's backward error as if A were equilibrated, and its relative error.
 
         The second is an estimate: a residual is taken to hide as much error as the probe's did.
         """
-        assert self._scales is not None
         (rows, columns), probe = self._scales, self.checked.accuracy
         length = norms((X.T / columns).T)
         backward = norms((R.T * rows).T) / length
