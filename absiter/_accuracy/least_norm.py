@@ -59,13 +59,14 @@ class Shortening:
     def _shorten_by(self, corrector: Corrector) -> bool:
         """Tell whether x has the least norm now. If it would fit worse, it stays as it was."""
         driver, iterate, backend = self._driver, self._driver.iterate, self._backend
-        tolerance = self._test.error_tolerance / 3
+        tolerance = min(self._test.backward_tolerance, self._test.error_tolerance) / 10
+        proved = self._test.error_tolerance / 3
         first, estimate, allowed = iterate.x, driver.error_estimate, 0.0
         source = NullVectors(corrector, driver)
         for left in reversed(range(_ROUNDS)):
             x = iterate.x
             with corrector.counting():
-                assured = self._space.search(x - self._origin, source, tolerance)
+                assured = self._space.search(x - self._origin, source, tolerance, proved)
             if not self._space.found:
                 break
             allowed = self._allowed() if x is first else allowed

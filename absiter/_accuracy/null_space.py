@@ -43,8 +43,11 @@ class NullSpace:
             left = left - np.vdot(q, left) * q
         return left.astype(x.dtype, copy=False)
 
-    def search(self, x: Vector, source: NullVectors, tolerance: float) -> bool:
-        """Find vectors until they hold all but a share of x's null part; tell whether they do."""
+    def search(self, x: Vector, source: NullVectors, tolerance: float, proved: float) -> bool:
+        """Find vectors until they hold all but a share of x's null part; tell whether they do.
+
+        That share has to seem within `tolerance` to a random vector, or be bounded by `proved`.
+        """
         most = max(min(_MOST, _MOST_BYTES // x.nbytes), 2 * _FEW)
         if len(self._basis) >= most and not self._complete:  # they were chosen for another x
             del self._basis[_FEW:]
@@ -52,7 +55,7 @@ class NullSpace:
         try:
             while not self._complete:
                 rest, sampling = self.orthogonal(x), 0 < len(self._basis) <= _FEW
-                if not sampling and (bound := source.null_share(rest, tolerance)) <= tolerance:
+                if not sampling and (bound := source.null_share(rest, proved)) <= proved:
                     self.bound = bound
                     break
                 if len(self._basis) >= most:
